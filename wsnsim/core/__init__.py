@@ -1,0 +1,1 @@
+"""What every layer builds on: errors, typed parameters, plug-ins, random streams and units."""

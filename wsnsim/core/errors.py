@@ -1,0 +1,58 @@
+"""Errors and warnings meant for the user."""
+
+import difflib
+import reprlib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class InputError(ValueError):
+    """Bad input: a scenario, a file or an argument. ``key`` is the dotted key at fault, if there is one."""
+
+    def __init__(self, problem: str, key: str = "") -> None:
+        super().__init__(problem, key)
+        self.problem, self.key = problem, key
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}" if self.key else self.problem
+
+    def under(self, *path: object) -> "InputError":
+        """The same error, seen from the table that holds ``path``."""
+        return InputError(self.problem, ".".join(str(part) for part in (*path, self.key) if part != ""))
+
+
+class SimulationWarning(UserWarning):
+    """A result can be had, but could mislead."""
+
+
+def warn(message: str) -> None:
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SimulationWarning, stacklevel=level)
+
+
+def refusal(value: Any, allowed: str, key: str = "") -> InputError:
+    """The standard message: the key, the value, and what is allowed."""
+    brief = reprlib.Repr()
+    brief.maxstring = brief.maxother = 80
+    return InputError(f"got {brief.repr(value)}; expected {allowed}", key)
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
+    """Name the known word nearest to a misspelt one, and list the rest."""
+    words = [str(each) for each in known]
+    near = difflib.get_close_matches(str(word), words, n=1, cutoff=0.6)
+    near = near or [each for each in words if len(str(word)) > 2 and str(word) in each][:1]
+    return (f"Did you mean {near[0]!r}? " if near else "") + f"Allowed: {listing(words, most=30)}"
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,73 @@
+"""Families of interchangeable models. Defining a subclass registers it under its ``kind``."""
+
+import re
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Self
+
+from wsnsim.core.errors import InputError, refusal, suggest
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.rules import Rule
+
+ENTRY_POINT_GROUP = "wsnsim.plugins"
+
+
+class Plugin(Parameters):
+    """A direct subclass founds a family (estimators, fading laws, …); its subclasses are the members."""
+
+    kind: ClassVar[str]
+    """The name in scenario files. It defaults to the class name: ``SignError`` gives ``sign-error``."""
+
+    kinds: ClassVar[dict[str, type[Any]]]
+    default_kind: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if Plugin in cls.__bases__:
+            cls.kinds = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if Plugin in cls.__bases__ or (cls.built_in() and "kind" not in vars(cls)):
+            return
+        if "kind" not in vars(cls):
+            cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+        if cls.kind in cls.kinds and cls.kinds[cls.kind].built_in():
+            raise InputError(f"{cls.__name__} cannot take the built-in kind {cls.kind!r}; set another kind")
+        cls.kinds[cls.kind] = cls
+
+    @classmethod
+    def built_in(cls) -> bool:
+        return cls.__module__.startswith("wsnsim.")
+
+    @classmethod
+    def named(cls, kind: Any) -> type[Self]:
+        if isinstance(kind, type) and issubclass(kind, cls):
+            return kind
+        if str(kind) not in cls.kinds:
+            for entry in entry_points(group=ENTRY_POINT_GROUP, name=str(kind)):
+                entry.load()
+        if str(kind) not in cls.kinds:
+            problem = "is missing" if kind is None else f"unknown kind {kind!r}"
+            hint = "Your own class must be imported first, or loaded with --plugin FILE.py"
+            raise InputError(f"{problem}. {suggest(kind, cls.kinds)}. {hint}", "kind")
+        return cls.kinds[str(kind)]
+
+    @classmethod
+    def resolve(cls, value: Any) -> Self:
+        """A member from an object, from a kind's name, or from a table with ``kind``."""
+        if isinstance(value, cls) and type(value) is not cls:
+            return value
+        if not isinstance(value, str | Mapping):
+            raise refusal(value, f"a kind's name, a table with a kind, or a {cls.__name__} object")
+        table = {"kind": value} if isinstance(value, str) else dict(value)
+        return cls.named(table.pop("kind", cls.default_kind))(**table)
+
+    @classmethod
+    def choice(cls) -> Rule:
+        """The rule for a field that holds one member of this family."""
+        return Rule("a kind's name, or a table with a kind", cls.resolve)
+
+    def to_table(self, *, resolved: bool = True) -> dict[str, Any]:
+        # Keeping the class itself means that a later class of the same kind cannot take its place.
+        return {"kind": self.kind if resolved else type(self), **super().to_table(resolved=resolved)}

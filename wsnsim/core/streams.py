@@ -1,0 +1,82 @@
+"""Random numbers addressed by seed, purpose, run, node and index.
+
+A draw is a function of its address alone. So it does not matter which engine or worker asks for it, in
+what order, or whether the draws around it are ever made.
+"""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wsnsim.core.arrays import Complexes
+from wsnsim.core.philox import Words, fill_normals
+
+_FIRST_BLOCK, _LARGEST_BLOCK = 64, 256  # a block is kept for every link, so it stays small
+
+
+class Cells(NamedTuple):
+    """Addresses of draws: three arrays of one length."""
+
+    run: Words
+    node: Words
+    number: Words
+
+    @classmethod
+    def of(cls, run: ArrayLike, node: ArrayLike, number: ArrayLike) -> "Cells":
+        """Broadcast the three parts against each other, and flatten them."""
+        words = np.empty((3, *np.broadcast(run, node, number).shape), np.uint32)
+        words[0], words[1], words[2] = run, node, number
+        return cls(*words.reshape(3, -1))
+
+
+@lru_cache(maxsize=4096)
+def _key(seed: int, purpose: str) -> np.uint64:
+    digest = hashlib.blake2b(f"{seed}/{purpose}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+def normals(seed: int, purpose: str, cells: Cells, width: int = 1) -> Complexes:
+    """Independent CN(0, 1) numbers, shaped (width, cells). A wider draw starts with the narrower one."""
+    out = np.empty((width, len(cells.number)), np.complex128)
+    fill_normals(_key(seed, purpose), cells.run, cells.node, cells.number, out.view(np.float64))
+    return out
+
+
+def one_by_one(draw: Callable[[int, int], NDArray[Any]]) -> Iterator[Any]:
+    """Python scalars without end, from ``draw(first, count)``. A call for each would cost ten times more."""
+
+    def blocks() -> Iterator[list[Any]]:
+        first, count = 0, _FIRST_BLOCK
+        while True:
+            yield draw(first, count).tolist()
+            first, count = first + count, min(2 * count, _LARGEST_BLOCK)
+
+    return itertools.chain.from_iterable(blocks())
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The draws of one node in one run."""
+
+    seed: int
+    run: int
+    node: int = 0
+    suffix: str = ""  # tells apart the several links of one node
+
+    def normals(self, purpose: str, first: int, count: int, width: int = 1) -> Complexes:
+        cells = Cells.of(self.run, self.node, np.arange(first, first + count))
+        return normals(self.seed, purpose + self.suffix, cells, width)
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        """A NumPy generator for draws that are only ever needed in order."""
+        return np.random.default_rng([self.run, self.node, int(_key(self.seed, purpose + self.suffix))])
+
+    def uniforms(self, purpose: str) -> Iterator[float]:
+        random = self.generator(purpose)
+        return one_by_one(lambda _, count: random.random(count))

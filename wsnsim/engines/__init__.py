@@ -1,0 +1,1 @@
+"""Two ways to simulate a scenario, and what they share."""

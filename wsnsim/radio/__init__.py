@@ -1,0 +1,1 @@
+"""What happens between a sender and a receiver, and what it costs."""

@@ -1,0 +1,1 @@
+"""Puts the models together, validates them and reads files."""

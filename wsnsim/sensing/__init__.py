@@ -1,0 +1,1 @@
+"""What sensors measure, and the clocks they measure by."""

@@ -1,0 +1,1 @@
+"""Runs, statistics, sweeps, workers and saved results."""

@@ -1,0 +1,1 @@
+"""Predictions. Nothing here shares arithmetic with the engines, so agreement is evidence."""

@@ -1,0 +1,1 @@
+"""Where nodes stand, who leads whom, and which way packets go."""
