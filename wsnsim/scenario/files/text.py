@@ -1,0 +1,127 @@
+"""A file's bytes and text, however it was packed or encoded."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import os
+import re
+import stat
+import zlib
+from contextlib import suppress
+
+from wsnsim.core import limits
+from wsnsim.core.errors import InputError, warn
+
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "an Excel workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"%PDF-": "a PDF document",
+    b"\x89HDF": "an HDF5 or netCDF file",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+}
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def fault(path: str, line: int, problem: str) -> InputError:
+    return InputError(f"{path}, line {line}: {problem}")
+
+
+def read_bytes(path: str) -> bytes:
+    """The content, unpacked if it is gzip."""
+    data = _stored(path)
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+        except (EOFError, OSError, zlib.error):
+            raise InputError(f"{path}: the gzip file is cut short or damaged; copy it again") from None
+        _check_size(path, len(data), " when unpacked")
+    for magic, kind in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: is {kind}; save or unpack it as text, such as CSV")
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        raise InputError(f"{path}: is a tar archive; unpack it and name the file inside")
+    return data
+
+
+def digest(path: str) -> str:
+    """SHA-256 of the file as stored."""
+    return hashlib.sha256(_stored(path)).hexdigest()
+
+
+def read_text(path: str) -> str:
+    """The text, with ``\\n`` for every line end and without byte-order marks."""
+    text, guessed = _decode(path, read_bytes(path))
+    # Joined files have marks in the middle, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise fault(path, line, f"holds the control character {control[0]!r}; the file is binary or damaged")
+    if guessed and (foreign := re.search(r"[^\x00-\x7f]\w{0,20}", text)):
+        line = text.count("\n", 0, foreign.start()) + 1
+        warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252, which gives {foreign[0]!r} on line "
+            f"{line}. If that is wrong, names and ids are too: save the file as UTF-8."
+        )
+    return text
+
+
+def _stored(path: str) -> bytes:
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+            raise InputError(f"{path}: is {kind}; expected a file")
+        _check_size(path, status.st_size)
+        with open(path, "rb") as file:
+            return file.read()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def _check_size(path: str, size: int, state: str = "") -> None:
+    if size > limits.FILE_BYTES:
+        limit = f"{limits.FILE_BYTES / 2**20:g} MiB"
+        raise InputError(f"{path}: is larger than {limit}{state}; keep only the rows and columns you need")
+
+
+def _decode(path: str, data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _wide(data)
+    try:
+        return data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError as error:
+        first_bad = error.start
+        if encoding:
+            line = data[:first_bad].decode(encoding).count("\n") + 1
+            problem = f"the file begins as {encoding.upper()} but is damaged or cut short here"
+            raise fault(path, line, problem) from None
+    if declared := _XML_ENCODING.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode()), False
+    # Windows-1252 would garble any part that is good UTF-8.
+    if data.decode("utf-8", "ignore").isascii():
+        with suppress(UnicodeError):
+            return data.decode("cp1252"), True
+    problem = "is not UTF-8, nor is the whole file Windows-1252; if the file is text, save it as UTF-8"
+    raise fault(path, data.count(b"\n", 0, first_bad) + 1, problem)
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, known by where the zero bytes of ASCII characters fall."""
+    lanes = [data[start:4096:4] for start in range(4)]
+    zeros = "".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes)
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
