@@ -16,6 +16,7 @@ from wsnsim.core.compiled import inline, kernel
 
 Words = NDArray[np.uint32]
 
+_TILE = 512
 _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
@@ -57,18 +58,29 @@ def box_muller(radius_word: Any, angle_word: Any) -> tuple[float, float]:
     return radius * (cosine * cosine - sine * sine), radius * 2 * cosine * sine
 
 
+@inline
+def _fill_words(key: np.uint64, run: Words, node: Words, number: Words, lane: np.uint64, words: Words) -> None:
+    for i in range(len(number)):
+        a, b, c, d = philox(np.uint64(number[i]), np.uint64(node[i]), np.uint64(run[i]), lane, key)
+        words[i], words[i + _TILE], words[i + 2 * _TILE], words[i + 3 * _TILE] = a, b, c, d
+
+
+@inline
+def _fill_parts(words: Words, out: Reals) -> None:
+    for i in range(len(out) // 2):
+        out[2 * i], out[2 * i + 1] = box_muller(words[i], words[i + _TILE])
+
+
 @kernel
-def fill_normals(key: np.uint64, run: Words, node: Words, index: Words, out: Reals) -> None:
-    """Fill ``out``, the real view of a complex array (width, cells). One counter gives two rows."""
-    width = len(out)
-    for pair in range(width // 2):
-        upper, lower, lane = out[2 * pair], out[2 * pair + 1], np.uint64(pair)
-        for i in range(len(index)):
-            a, b, c, d = philox(np.uint64(index[i]), np.uint64(node[i]), np.uint64(run[i]), lane, key)
-            upper[2 * i], upper[2 * i + 1] = box_muller(a, b)
-            lower[2 * i], lower[2 * i + 1] = box_muller(c, d)
-    if width % 2:
-        upper, lane = out[width - 1], np.uint64(width // 2)
-        for i in range(len(index)):
-            a, b, _, _ = philox(np.uint64(index[i]), np.uint64(node[i]), np.uint64(run[i]), lane, key)
-            upper[2 * i], upper[2 * i + 1] = box_muller(a, b)
+def fill_normals(key: np.uint64, run: Words, node: Words, number: Words, out: Reals) -> None:
+    """Fill ``out``, the real view of a complex array (width, cells). One counter gives two rows.
+
+    Two short loops over a tile are several times faster than one long loop: the processor overlaps them.
+    """
+    words = np.empty(4 * _TILE, np.uint32)
+    for first in range(0, len(number), _TILE):
+        last = min(first + _TILE, len(number))
+        for row in range(len(out)):
+            if row % 2 == 0:
+                _fill_words(key, run[first:last], node[first:last], number[first:last], np.uint64(row // 2), words)
+            _fill_parts(words[row % 2 * 2 * _TILE :], out[row, 2 * first : 2 * last])

@@ -1,0 +1,67 @@
+"""Ways to make one estimate of several heads' estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Reals
+from wsnsim.core.plugins import Plugin
+
+
+class Reports(NamedTuple):
+    """What is there to combine, along the first axis. In diffusion, the head's own estimate comes first."""
+
+    estimates: Complexes
+    """Shaped (reports, estimators, length)."""
+    information: Reals
+    """Σ 1 / (measurement noise variance + link noise variance) over the packets behind each estimate."""
+    age_s: Reals
+    """Time since each was sent."""
+    degree: Reals
+    """In diffusion, how many neighbours each sender has."""
+    neighbor_degrees: Reals
+    """The same for every neighbour of the combining head, heard from or not."""
+
+
+class Combiner(Plugin):
+    """Override ``weights`` for a weighted mean, or ``combine`` for anything else."""
+
+    default_kind = "uniform"
+
+    def weights(self, reports: Reports) -> Reals:
+        """One weight ≥ 0 for each report. They are scaled to sum to 1 over what arrived."""
+        return np.ones(len(reports.estimates))
+
+    def combine(self, reports: Reports) -> Complexes:
+        """The combined estimates, shaped (estimators, length)."""
+        weights = np.asarray(self.weights(reports), np.float64)
+        total = weights.sum()
+        shares = weights / total if total else np.full(len(weights), 1 / len(weights))
+        return (shares @ reports.estimates.reshape(len(shares), -1)).reshape(reports.estimates.shape[1:])
+
+
+class UniformWeights(Combiner):
+    """The plain mean."""
+
+    kind = "uniform"
+
+
+class InformationWeights(Combiner):
+    """Heads count by how many packets they have used, and how clean those were."""
+
+    kind = "information"
+
+    def weights(self, reports: Reports) -> Reals:
+        return reports.information
+
+
+class MetropolisWeights(Combiner):
+    """For diffusion: a neighbour gets 1 / (1 + the larger of the two degrees), and the head keeps the rest."""
+
+    kind = "metropolis"
+
+    def weights(self, reports: Reports) -> Reals:
+        own = reports.degree[0]
+        weights: Reals = 1 / (1 + np.maximum(reports.degree, own))
+        weights[0] = 1 - (1 / (1 + np.maximum(reports.neighbor_degrees, own))).sum()
+        return weights

@@ -1,0 +1,69 @@
+"""How a bias-compensated estimator comes by the variance of the link noise."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+
+from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.errors import refusal
+from wsnsim.core.rules import NON_NEGATIVE, PerNode
+from wsnsim.estimators.compiled import CompiledEstimator, State
+from wsnsim.estimators.window import Windows
+
+
+class Compensating(CompiledEstimator):
+    link_noise_variance: Annotated[
+        PerNode | Literal["known", "online"], NON_NEGATIVE.for_each_node().or_words("known", "online")
+    ] = "known"
+    """The link's true value; one learnt for each node from noise-only samples; or one that you assume."""
+
+    def init(self, length: int, nodes: int) -> State:
+        state = super().init(length, nodes)
+        return state | {"noise_sums": np.zeros((nodes, 2))} if self.link_noise_variance == "online" else state
+
+    @property
+    def needs_noise_variance(self) -> bool:
+        return isinstance(self.link_noise_variance, str)
+
+    @property
+    def needs_noise_samples(self) -> bool:
+        return self.link_noise_variance == "online" or super().needs_noise_samples
+
+    def check_nodes(self, nodes: int) -> None:
+        assumed = self.link_noise_variance
+        if isinstance(assumed, tuple) and len(assumed) < nodes:
+            raise refusal(assumed, f"a value for each of {nodes} senders", "link_noise_variance")
+
+    def check_window(self, state: State, windows: Windows) -> None:
+        super().check_window(state, windows)
+        if "noise_sums" in state and not np.isin(windows.sender, range(len(state["noise_sums"]))).all():
+            raise ValueError(f"expected senders from 0 to {len(state['noise_sums']) - 1}")
+
+    def compensation(self, stack: State, windows: Windows) -> Reals:
+        """The variance q to take out for each packet."""
+        assumed = self.link_noise_variance
+        if assumed == "known":
+            return windows.noise_variance
+        if assumed == "online":
+            measured, gain = windows.measured_noise_variance, windows.noise_gain
+            return _learn(stack["noise_sums"], measured, gain, windows.sender, windows.bounds, windows.owner)
+        variance = np.array(assumed)[windows.sender] if isinstance(assumed, Sequence) else assumed
+        return np.asarray(windows.noise_gain * variance)
+
+
+@kernel
+def _learn(sums: Reals, measured: Reals, gain: Reals, sender: Integers, bounds: Integers, owner: Integers) -> Reals:
+    """σ̂² is a node's measured noise so far over its noise gain so far.
+
+    A ratio of sums, unlike a mean of ratios, stays right when hops differ in their noise.
+    """
+    q = np.zeros(len(gain))
+    for j in range(len(owner)):
+        for p in range(bounds[j], bounds[j + 1]):
+            if gain[p] > 0:
+                sums[owner[j], sender[p], 0] += measured[p]
+                sums[owner[j], sender[p], 1] += gain[p]
+                q[p] = gain[p] * sums[owner[j], sender[p], 0] / sums[owner[j], sender[p], 1]
+    return q

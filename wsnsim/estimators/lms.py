@@ -1,0 +1,61 @@
+"""Centralized least mean squares, after Abdolee and Champagne."""
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.rules import Positive
+from wsnsim.estimators.compensation import Compensating
+from wsnsim.estimators.compiled import CompiledEstimator, State
+from wsnsim.estimators.window import Windows
+
+
+class Lms(CompiledEstimator):
+    step_size: Positive
+    """μ. The update is a sum over packets, so the stable range shrinks as nodes are added."""
+
+    def compensation(self, stack: State, windows: Windows) -> Reals:
+        return np.zeros(len(windows.sender))
+
+    def advance(self, stack: State, windows: Windows) -> Complexes:
+        q = self.compensation(stack, windows)
+        return _lms(stack["estimate"], self.step_size, windows.data, q, windows.bounds, windows.owner)
+
+
+class Clms(Lms):
+    """w ← w + μ Σ ū* (d̄ − ū w), on equalized packets that pass the alarm. Link noise biases it."""
+
+    kind = "clms"
+
+
+class BcClms(Compensating, Lms):
+    """w ← w + μ Σ (ū* (d̄ − ū w) + |g|² σ² w): CLMS with the bias from link noise taken out."""
+
+    kind = "bc-clms"
+
+
+class ConventionalClms(Lms):
+    """CLMS on packets as they are received, with no equalizer and no alarm."""
+
+    kind = "conventional-clms"
+    equalized = False
+
+
+@kernel
+def _lms(w: Complexes, mu: float, z: Complexes, q: Reals, bounds: Integers, owner: Integers) -> Complexes:
+    """Column p of ``z`` is packet p's [ū, d̄], and ``q`` is the noise variance to compensate."""
+    length = len(z) - 1
+    after = np.empty((len(owner), length), np.complex128)
+    for j in range(len(owner)):
+        row = owner[j]
+        for m in range(length):
+            after[j, m] = w[row, m]
+        for p in range(bounds[j], bounds[j + 1]):
+            error = z[length, p]
+            for m in range(length):
+                error -= z[m, p] * w[row, m]
+            for m in range(length):
+                after[j, m] += mu * (z[m, p].conjugate() * error + q[p] * w[row, m])
+        for m in range(length):
+            w[row, m] = after[j, m]
+    return after

@@ -1,0 +1,145 @@
+"""Exponentially weighted least squares, kept as normal equations.
+
+Updating the inverse by the matrix inversion lemma would be faster for long parameters. But compensation
+makes the matrix indefinite at first, and that update does not survive the passage through singularity.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.rules import NonNegative, number
+from wsnsim.estimators.compensation import Compensating
+from wsnsim.estimators.compiled import CompiledEstimator, State
+from wsnsim.estimators.window import Windows
+
+
+class LeastSquares(CompiledEstimator):
+    forgetting_factor: Annotated[float, number(0, 1, above=True)] = 0.99
+    """λ: what all earlier packets are multiplied by at each update. 1 forgets nothing."""
+    regularization: NonNegative = 0.01
+    """δ: the matrix Φ starts as δ times the identity."""
+
+    def init(self, length: int, nodes: int) -> State:
+        return super().init(length, nodes) | {
+            "matrix": self.regularization * np.eye(length, dtype=np.complex128),
+            "vector": np.zeros(length, np.complex128),
+            "uncertainty": np.zeros(()),
+        }
+
+    def adopt(self, state: State, estimate: Complexes) -> State:
+        vector = state["vector"] + state["matrix"] @ (estimate - state["estimate"])
+        return state | {"estimate": estimate, "vector": vector}
+
+    def compensation(self, stack: State, windows: Windows) -> Reals:
+        return np.zeros(len(windows.sender))
+
+    def advance(self, stack: State, windows: Windows) -> Complexes:
+        state = stack["estimate"], stack["matrix"], stack["vector"], stack["uncertainty"]
+        q = self.compensation(stack, windows)
+        return _rls(*state, self.forgetting_factor, windows.data, q, windows.bounds, windows.owner)
+
+
+class Rls(LeastSquares):
+    """Φ ← λ Φ + Σ ū* ū, b ← λ b + Σ ū* d̄, w = Φ⁻¹ b. Link noise biases it as it does CLMS."""
+
+    kind = "rls"
+
+
+class BcRls(Compensating, LeastSquares):
+    """RLS with Φ ← λ Φ + Σ (ū* ū − |g|² σ² I).
+
+    An eigenvalue of Φ that is smaller than its own standard error counts as that error. This keeps the
+    estimate bounded while Φ is indefinite, and changes nothing once there is enough data.
+    """
+
+    kind = "bc-rls"
+
+
+@kernel
+def _rls(
+    w: Complexes,
+    phi: Complexes,
+    b: Complexes,
+    uncertainty: Reals,
+    forgetting: float,
+    z: Complexes,
+    q: Reals,
+    bounds: Integers,
+    owner: Integers,
+) -> Complexes:
+    """``uncertainty`` is Σ (λ^age q)²: the variance that link noise leaves in each entry of Φ."""
+    length = len(z) - 1
+    after = np.empty((len(owner), length), np.complex128)
+    work = np.empty((length, length), np.complex128)
+    for j in range(len(owner)):
+        row = owner[j]
+        if bounds[j] < bounds[j + 1]:
+            uncertainty[row] *= forgetting**2
+            for m in range(length):
+                b[row, m] *= forgetting
+                for n in range(length):
+                    phi[row, m, n] *= forgetting
+            for p in range(bounds[j], bounds[j + 1]):
+                uncertainty[row] += q[p] ** 2
+                for m in range(length):
+                    b[row, m] += z[m, p].conjugate() * z[length, p]
+                    phi[row, m, m] -= q[p]
+                    for n in range(length):
+                        phi[row, m, n] += z[m, p].conjugate() * z[n, p]
+            _solve(phi[row], b[row], math.sqrt(length * uncertainty[row]), work, w[row])
+        for m in range(length):
+            after[j, m] = w[row, m]
+    return after
+
+
+@kernel
+def _solve(phi: Complexes, b: Complexes, floor: float, factor: Complexes, w: Complexes) -> None:
+    """Solve Φ w = b, with the eigenvalues of Φ raised to at least ``floor``."""
+    length, size = len(b), 0.0
+    for m in range(length):
+        size += abs(phi[m, m].real)
+    if not size + floor < np.inf:
+        w[:] = np.inf
+        return
+    rounding = 1e-13 * size + 1e-300
+    if _cholesky(phi, max(floor, rounding), factor) and _cholesky(phi, 0.0, factor):
+        for m in range(length):
+            w[m] = b[m]
+            for n in range(m):
+                w[m] -= factor[m, n] * w[n]
+            w[m] *= 1 / factor[m, m].real
+        for m in range(length - 1, -1, -1):
+            for n in range(m + 1, length):
+                w[m] -= factor[n, m].conjugate() * w[n]
+            w[m] *= 1 / factor[m, m].real
+        return
+    values, vectors = np.linalg.eigh(phi)
+    w[:] = 0
+    for n in range(length):
+        if (value := max(values[n], floor)) > rounding:  # a direction with no data at all stays at zero
+            along = 0j
+            for m in range(length):
+                along += vectors[m, n].conjugate() * b[m] * (1 / value)
+            for m in range(length):
+                w[m] += vectors[m, n] * along
+
+
+@kernel
+def _cholesky(matrix: Complexes, shift: float, factor: Complexes) -> bool:
+    """Factor matrix − shift × I, or return False. NumPy's would allocate, and raise, at every update."""
+    for m in range(len(matrix)):
+        for n in range(m + 1):
+            rest = matrix[m, n]
+            for k in range(n):
+                rest -= factor[m, k] * factor[n, k].conjugate()
+            if n < m:
+                factor[m, n] = rest * (1 / factor[n, n].real)
+            elif rest.real > shift:
+                factor[m, m] = math.sqrt(rest.real - shift)
+            else:
+                return False
+    return True

@@ -1,0 +1,116 @@
+"""Random delays. Each packet draws its own on each hop, so packets can overtake each other."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.errors import InputError, refusal, suggest
+from wsnsim.core.plugins import Plugin
+from wsnsim.core.rules import REAL, SECONDS, Interval, PerNode, Rule, Seconds, Text, number
+
+
+class Delay(Plugin):
+    """A distribution of delays."""
+
+    @abstractmethod
+    def draw(self, random: np.random.Generator, count: int) -> Reals:
+        """``count`` delays in seconds, none negative."""
+
+
+class UniformDelay(Delay):
+    """Uniform between two bounds."""
+
+    kind = "uniform"
+
+    low_s: Seconds = 0.0
+    """The shortest delay."""
+    high_s: Seconds
+    """The longest delay."""
+
+    def check(self) -> None:
+        if self.high_s < self.low_s:
+            raise refusal(self.high_s, f"at least low_s = {self.low_s:g}", "high_s")
+
+    def draw(self, random: np.random.Generator, count: int) -> Reals:
+        return random.uniform(self.low_s, self.high_s, count)
+
+
+class ExponentialDelay(Delay):
+    """Exponential."""
+
+    kind = "exponential"
+
+    mean_s: Seconds
+    """The mean delay."""
+
+    def draw(self, random: np.random.Generator, count: int) -> Reals:
+        return random.exponential(self.mean_s, count)
+
+
+class LogNormalDelay(Delay):
+    """Log-normal: a heavy tail."""
+
+    kind = "log-normal"
+
+    median_s: Interval
+    """The median delay."""
+    sigma: Annotated[float, number(0, 10)]
+    """Standard deviation of the delay's natural logarithm."""
+
+    def draw(self, random: np.random.Generator, count: int) -> Reals:
+        return self.median_s * random.lognormal(0, self.sigma, count)
+
+
+def _numbers_by_name(value: Any) -> dict[str, float]:
+    return {str(key): REAL.check(item, str(key)) for key, item in dict(value).items()}
+
+
+class ScipyDelay(Delay):
+    """A distribution of ``scipy.stats``, in seconds. In Python, give the frozen distribution itself."""
+
+    kind = "scipy"
+
+    distribution: Text
+    """Its name, such as "gamma"."""
+    arguments: Annotated[Mapping[str, float], Rule("a table of numbers", _numbers_by_name)] | None = None
+    """Its arguments by name, such as { a = 2, scale = 0.01 }."""
+
+    @classmethod
+    def of(cls, frozen: Any) -> "ScipyDelay":
+        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        return cls(distribution=frozen.dist.name, arguments=dict(zip(names, frozen.args, strict=False)) | frozen.kwds)
+
+    def _law(self) -> Any:
+        from scipy import stats  # slow to import, and rarely needed
+
+        kinds = (stats.rv_continuous, stats.rv_discrete)
+        if not isinstance(law := getattr(stats, self.distribution, None), kinds):
+            hint = suggest(self.distribution, (name for name, item in vars(stats).items() if isinstance(item, kinds)))
+            raise InputError(f"scipy.stats has no distribution {self.distribution!r}. {hint}", "distribution")
+        return law
+
+    def check(self) -> None:
+        law = self._law()
+        try:
+            with np.errstate(all="ignore"):
+                low, _ = law.support(**self.arguments or {})
+        except TypeError:
+            raise refusal(self.arguments, f"{law.shapes or 'no shape'}, and loc or scale", "arguments") from None
+        if not low >= 0:
+            raise refusal(self.arguments, f"values for which {law.name} is valid and never negative", "arguments")
+
+    def draw(self, random: np.random.Generator, count: int) -> Reals:
+        return np.asarray(self._law().rvs(size=count, random_state=random, **self.arguments or {}), np.float64)
+
+
+def _delay(value: Any) -> Any:
+    if hasattr(value, "dist") and hasattr(value, "kwds"):
+        return ScipyDelay.of(value)
+    return Delay.resolve(value) if isinstance(value, Delay | Mapping) else SECONDS.for_each_node().parse(value)
+
+
+_ALLOWED = f"{SECONDS.for_each_node().allowed}, or a table with the kind of a distribution"
+FixedOrDrawn = Annotated[PerNode | Delay, Rule(_ALLOWED, _delay, per_node=True)]

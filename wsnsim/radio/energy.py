@@ -1,0 +1,95 @@
+"""What radio work costs, and the batteries that pay for it."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar
+
+from wsnsim.core.plugins import Plugin
+from wsnsim.core.rules import POSITIVE, Decibels, NonNegative, PerNode, Positive
+
+
+class Energy(Plugin):
+    """An energy model. The sink has mains power; sensing and control messages cost nothing."""
+
+    default_kind = "first-order"
+    needs_distance: ClassVar[bool] = False
+
+    battery_j: Annotated[PerNode, POSITIVE.for_each_node()] | None = None
+    """A sensor dies when it has spent this much. Default: no limit."""
+    head_battery_j: Positive | None = None
+    """The same for the dedicated heads of ``network.heads_m``."""
+    target_msd_db: Decibels | None = None
+    """The summary gives the energy spent until the learning curve first reaches this."""
+
+    @abstractmethod
+    def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
+        """The cost of sending one frame."""
+
+    def receive_j(self, bits: int) -> float:
+        """The cost of a frame sent to this node, beyond that of listening."""
+        return 0.0
+
+    def aggregate_j(self, bits: int) -> float:
+        """The cost of using one packet in an update."""
+        return 0.0
+
+    @property
+    def listen_w(self) -> float:
+        """Drawn while the receiver is on: always at heads and relays; elsewhere as the MAC needs it."""
+        return 0.0
+
+    @property
+    def sleep_w(self) -> float:
+        """Drawn while the radio is off."""
+        return 0.0
+
+
+class FirstOrder(Energy):
+    """A cost for each bit, with an amplifier that grows as d² and, past 87.7 m by default, as d⁴."""
+
+    kind = "first-order"
+    needs_distance = True
+
+    electronics_j_per_bit: NonNegative = 50e-9
+    """Paid by the sender and by the receiver."""
+    free_space_j_per_bit_m2: NonNegative = 10e-12
+    """The amplifier at short range."""
+    multipath_j_per_bit_m4: NonNegative = 0.0013e-12
+    """The amplifier at long range: from where it is the larger of the two."""
+    aggregation_j_per_bit: NonNegative = 5e-9
+    """Paid by a head for each packet that it uses."""
+
+    def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
+        amplifier = max(self.free_space_j_per_bit_m2 * distance_m**2, self.multipath_j_per_bit_m4 * distance_m**4)
+        return bits * (self.electronics_j_per_bit + amplifier)
+
+    def receive_j(self, bits: int) -> float:
+        return bits * self.electronics_j_per_bit
+
+    def aggregate_j(self, bits: int) -> float:
+        return bits * self.aggregation_j_per_bit
+
+
+class Cc2420(Energy):
+    """A current for each state of the radio. The defaults are those of the CC2420 at 0 dBm."""
+
+    kind = "cc2420"
+
+    supply_v: Positive = 3.0
+    """Supply voltage."""
+    transmit_a: NonNegative = 17.4e-3
+    """Current while sending. It does not follow ``link.transmit_power_w``."""
+    receive_a: NonNegative = 18.8e-3
+    """Current while listening or receiving."""
+    sleep_a: NonNegative = 20e-6
+    """Current while powered down."""
+
+    def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
+        return self.supply_v * self.transmit_a * airtime_s
+
+    @property
+    def listen_w(self) -> float:
+        return self.supply_v * self.receive_a
+
+    @property
+    def sleep_w(self) -> float:
+        return self.supply_v * self.sleep_a

@@ -1,0 +1,46 @@
+"""What a fading law provides."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.plugins import Plugin
+from wsnsim.core.rules import FractionPerNode, Positive, PositivePerNode
+from wsnsim.core.streams import Stream
+
+
+class Fading(Plugin):
+    """The law of the channel coefficient h.
+
+    Behind every law is the scatter, a CN(0, 1) process in continuous time. The law maps the scatter to h,
+    and so gets both kinds of memory, and both engines, with no code of its own.
+    """
+
+    default_kind = "rayleigh"
+    rivals = (("correlation", "doppler_hz"),)
+
+    variance: PositivePerNode = 1.0
+    """Scales the power |h|²; for every built-in law but the log-normal, it is the mean power."""
+    correlation: FractionPerNode = 0.0
+    """The scatter's correlation after one ``period_s``; after Δt it is correlation^(Δt / period_s)."""
+    doppler_hz: Positive | None = None
+    """Largest Doppler shift: the scatter's correlation after Δt is J₀(2π doppler_hz Δt)."""
+
+    @abstractmethod
+    def coefficients(self, scatter: Any) -> Any:
+        """h at ``variance`` 1, entry by entry, for a complex array or a single complex number."""
+
+    def survival(self, power: Reals) -> Reals:
+        """P(|h|² ≥ power) at ``variance`` 1. Theory needs it overridden; this estimate serves for routing."""
+        return 1 - np.searchsorted(self._sampled_powers, power) / len(self._sampled_powers)
+
+    @cached_property
+    def _sampled_powers(self) -> Reals:
+        return np.sort(np.abs(self.coefficients(Stream(0, 0).normals("survival", 0, 2**16)[0])) ** 2)
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.doppler_hz or np.any(self.correlation))

@@ -1,0 +1,148 @@
+"""The link: ẑ = a z + noise, with a = h sqrt(P (r_ref / r)^α), and a threshold below which it fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.rules import (
+    Decibels,
+    FractionPerNode,
+    NonNegativePerNode,
+    PerNode,
+    Positive,
+    PositivePerNode,
+    integer,
+    number,
+)
+from wsnsim.core.units import from_db
+from wsnsim.radio.fading import Fading, Rayleigh
+from wsnsim.radio.path_loss import friis_gain, log_distance_gain
+
+Pick = Callable[[PerNode], Any]
+"""Takes a per-node value to that of one sender, or to an array over senders."""
+
+NEAREST_M = 1e-3  # nearer nodes count as this far apart, as the path-loss law has no limit at zero
+
+
+@dataclass(frozen=True)
+class Budget:
+    """One link, or an array of links, with the fading scaled to unit variance."""
+
+    law: Callable[[Any], Any]  # from the scatter to h
+    analog: bool
+    alarm_knows_truth: bool
+    threshold: Any  # the least |h| that gets through
+    amplitude: Any  # a / h
+    error_spread: Any
+    noise_variance: Any
+
+    def realize(self, scatter: Any, error: Any) -> tuple[Any, Any, Any]:
+        """h, its estimate ĥ = h + ε, and whether the packet gets through; ``error`` is CN(0, 1) or None."""
+        h = self.law(scatter)
+        estimate = h if error is None else h + self.error_spread * error
+        return h, estimate, abs(h if self.alarm_knows_truth else estimate) >= self.threshold
+
+
+class Link(Parameters):
+    """The radio link of each node. Per-node values belong to the sender."""
+
+    rivals = (("range_m", "sensitivity_dbm"),)
+
+    kind: Literal["analog", "digital"] = "analog"
+    """Analog: the data is scaled by the channel and equalized. Digital: gain 1, and a weak packet is lost."""
+    transmit_power_w: PositivePerNode = 0.01
+    """P. With ``range_m`` given, it changes the noise after equalizing but not the threshold."""
+    range_m: PositivePerNode | None = None
+    """r°: a packet gets through when |h|² ≥ (r / r°)^α."""
+    sensitivity_dbm: Decibels | None = None
+    """Gives the range in place of ``range_m``: by Friis with ``frequency_hz``, else by the path-loss law."""
+    frequency_hz: Positive | None = None
+    """Carrier frequency, for the free-space range."""
+    transmit_gain_dbi: Decibels = 0.0
+    """Gain of the sending antenna. It enters the range that ``sensitivity_dbm`` gives."""
+    receive_gain_dbi: Decibels = 0.0
+    """Gain of the receiving antenna, likewise."""
+    reference_distance_m: Annotated[float, number(NEAREST_M, 1e9)] = 1000.0
+    """r_ref: where the path loss is ``reference_loss_db``. The paper measures distance in kilometres."""
+    reference_loss_db: Decibels = 0.0
+    """Path loss at the reference distance."""
+    path_loss_exponent: Annotated[float, number(1, 8)] = 2.5
+    """α."""
+    shadowing_db: Annotated[float, number(0, 20)] = 0.0
+    """Standard deviation of a log-normal gain, drawn once a run for each pair of nodes, on top of fading."""
+    fading: Annotated[Fading, Fading.choice()] = Rayleigh()
+    """The law of h. Default: Rayleigh, independent from packet to packet."""
+    noise_variance: NonNegativePerNode = 0.0
+    """Variance of the noise added to each entry of a packet, before equalizing."""
+    estimation_error_variance: NonNegativePerNode = 0.0
+    """Variance of the error in the receiver's estimate ĥ of an analog channel."""
+    alarm: Literal["estimated-snr", "true-snr"] = "estimated-snr"
+    """Whether the alarm tests ĥ, which is all that a receiver can know, or h."""
+    success_probability: FractionPerNode | None = None
+    """Digital only: replaces distance and threshold. Fading's correlation makes the losses come in bursts."""
+    noise_samples: Annotated[int, integer(1, 1000)] = 4
+    """Noise-only samples in each packet, from which an estimator can learn the link noise."""
+
+    def check(self) -> None:
+        if self.kind == "analog" and self.success_probability is not None:
+            raise InputError('is for digital links; set kind = "digital" or remove it', "success_probability")
+        if self.kind == "digital" and np.any(self.estimation_error_variance):
+            allowed = "0, as a digital link has no equalizer"
+            raise refusal(self.estimation_error_variance, allowed, "estimation_error_variance")
+        for key in ("frequency_hz", "transmit_gain_dbi", "receive_gain_dbi"):
+            if getattr(self, key) and self.sensitivity_dbm is None:
+                raise InputError("only serves to compute the range; give sensitivity_dbm too", key)
+
+    def check_without_distance(self, cause: str) -> None:
+        """Refuse what would be ignored when ``cause``, not distance and fading, decides the losses."""
+        if self.shadowing_db:
+            raise refusal(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
+        if not isinstance(self.fading, Rayleigh):
+            raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
+
+    def path_gain(self, distance_m: Any) -> Any:
+        exponent = self.path_loss_exponent
+        return log_distance_gain(distance_m, exponent, self.reference_distance_m, self.reference_loss_db)
+
+    def reach_m(self, pick: Pick) -> Any:
+        """The range r°."""
+        if self.sensitivity_dbm is None:
+            return pick(self.range_m or np.inf)
+        gains_db = self.transmit_gain_dbi + self.receive_gain_dbi
+        margin = pick(self.transmit_power_w) * from_db(gains_db + 30 - self.sensitivity_dbm)
+        if self.frequency_hz:
+            return (margin * friis_gain(1.0, self.frequency_hz)) ** 0.5
+        return (margin * self.path_gain(1.0)) ** (1 / self.path_loss_exponent)
+
+    def budget(self, pick: Pick, distance_m: Any, shadowing: Any = 1.0) -> Budget:
+        """The link at a distance, with a further gain in power from ``shadowing``."""
+        if self.success_probability is not None:
+            return self.lossy_budget(pick, pick(self.success_probability))
+        distance_m = np.maximum(distance_m, NEAREST_M)
+        variance = pick(self.fading.variance)
+        power = variance * shadowing
+        analog = self.kind == "analog"
+        return Budget(
+            law=self.fading.coefficients,
+            analog=analog,
+            alarm_knows_truth=self.alarm == "true-snr",
+            threshold=(distance_m / self.reach_m(pick)) ** (self.path_loss_exponent / 2) / power**0.5,
+            amplitude=(power * pick(self.transmit_power_w) * self.path_gain(distance_m)) ** 0.5,
+            error_spread=(pick(self.estimation_error_variance) / variance) ** 0.5,
+            noise_variance=pick(self.noise_variance),
+        )
+
+    def lossy_budget(self, pick: Pick, success_probability: Any) -> Budget:
+        """A digital link that succeeds with a given probability."""
+        threshold = rayleigh_threshold(success_probability)
+        return Budget(self.fading.coefficients, False, True, threshold, 1.0, 0.0, pick(self.noise_variance))
+
+
+def rayleigh_threshold(success_probability: Any) -> Any:
+    """The amplitude that a CN(0, 1) number reaches with this probability."""
+    with np.errstate(divide="ignore"):
+        return np.sqrt(np.abs(np.log(success_probability)))

@@ -1,0 +1,79 @@
+"""Unslotted CSMA/CA of IEEE 802.15.4 at 2.4 GHz."""
+
+from typing import Annotated
+
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.rules import Decibels, Flag, integer
+from wsnsim.core.units import from_db
+from wsnsim.radio.mac.base import DEFAULT_BIT_RATE_BPS, Mac, Radio, Steps
+
+BACKOFF_NS, CCA_NS, TURNAROUND_NS, ACK_WAIT_NS = 320_000, 128_000, 192_000, 864_000
+SIFS_NS, LIFS_NS, LONGEST_SIFS_FRAME_BYTES = 192_000, 640_000, 18
+PHY_BYTES, MAC_BYTES, ACK_BYTES, LONGEST_FRAME_BYTES = 6, 11, 5, 127
+
+
+class Csma(Mac):
+    """Back off, listen, send. A receiver locks on the first frame it hears; later ones are interference."""
+
+    kind = "csma"
+    reception = "sinr"
+    overhead_bytes = PHY_BYTES + MAC_BYTES
+
+    ack: Flag = True
+    """Ask for an acknowledgement, and retry without one. The receiver drops duplicates."""
+    max_retries: Annotated[int, integer(0, 7)] = 3
+    """macMaxFrameRetries."""
+    max_backoffs: Annotated[int, integer(0, 5)] = 4
+    """macMaxCSMABackoffs: access fails at one more busy assessment than this."""
+    min_backoff_exponent: Annotated[int, integer(0, 8)] = 3
+    """macMinBE."""
+    max_backoff_exponent: Annotated[int, integer(3, 8)] = 5
+    """macMaxBE."""
+    cca_threshold_db: Decibels = 10.0
+    """The channel is busy from this far above the sensitivity. Weaker senders are hidden terminals."""
+
+    def check(self) -> None:
+        if self.bit_rate_bps not in (None, DEFAULT_BIT_RATE_BPS):
+            raise refusal(self.bit_rate_bps, "250000, the rate of IEEE 802.15.4 at 2.4 GHz", "bit_rate_bps")
+        if self.min_backoff_exponent > self.max_backoff_exponent:
+            allowed = f"at most max_backoff_exponent = {self.max_backoff_exponent}"
+            raise refusal(self.min_backoff_exponent, allowed, "min_backoff_exponent")
+
+    def check_payload(self, payload_bytes: int) -> None:
+        if payload_bytes + MAC_BYTES > LONGEST_FRAME_BYTES:
+            origin = "" if self.payload_bytes else " (the default for a parameter of this length)"
+            raise InputError(
+                f"{payload_bytes} bytes{origin} and {MAC_BYTES} of MAC overhead make a frame of "
+                f"{payload_bytes + MAC_BYTES} bytes, but IEEE 802.15.4 allows {LONGEST_FRAME_BYTES}; "
+                f"expected at most {LONGEST_FRAME_BYTES - MAC_BYTES}",
+                "payload_bytes",
+            )
+
+    def access(self, radio: Radio) -> Steps:
+        for _ in range(1 + self.max_retries):
+            if not (yield from self._find_clear_channel(radio)):
+                return False
+            received = yield from radio.transmit(TURNAROUND_NS)
+            if not self.ack or (yield from self._await_ack(radio, received)):
+                break
+        short = radio.airtime_ns <= self.airtime_ns(PHY_BYTES + LONGEST_SIFS_FRAME_BYTES)
+        yield radio.wait(SIFS_NS if short else LIFS_NS)
+        return True
+
+    def _find_clear_channel(self, radio: Radio) -> Steps:
+        for busy in range(1 + self.max_backoffs):
+            exponent = min(self.min_backoff_exponent + busy, self.max_backoff_exponent)
+            yield radio.wait(int(radio.uniform() * 2**exponent) * BACKOFF_NS)
+            yield radio.listen(CCA_NS)
+            if radio.heard(CCA_NS) < from_db(self.cca_threshold_db):
+                return True
+        return False
+
+    def _await_ack(self, radio: Radio, received: bool) -> Steps:
+        left_ns = ACK_WAIT_NS
+        if received:
+            if (yield from radio.acknowledge(TURNAROUND_NS, PHY_BYTES + ACK_BYTES)):
+                return True
+            left_ns -= TURNAROUND_NS + self.airtime_ns(PHY_BYTES + ACK_BYTES)
+        yield radio.listen(left_ns)
+        return False

@@ -1,0 +1,33 @@
+"""Time-division multiple access."""
+
+from wsnsim.core.errors import refusal
+from wsnsim.core.rules import Interval, Seconds
+from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.radio.mac.base import Mac, Radio, Steps
+
+
+class Tdma(Mac):
+    """Each sender on a channel owns one slot of a repeating frame, and finds it by its own clock.
+
+    Neighbours collide once their clocks differ by more than the guard time.
+    """
+
+    kind = "tdma"
+    rivals = (("guard_s", "slot_s"),)
+
+    guard_s: Seconds = 0.0
+    """Silence between one slot's transmission and the next one's."""
+    slot_s: Interval | None = None
+    """The slot's length, in place of airtime plus guard."""
+
+    def check_payload(self, payload_bytes: int) -> None:
+        airtime_ns = self.airtime_ns(payload_bytes)
+        if self.slot_s and to_ns(self.slot_s) < airtime_ns:
+            raise refusal(self.slot_s, f"at least the airtime of {airtime_ns / NS_PER_S:g} s", "slot_s")
+
+    def access(self, radio: Radio) -> Steps:
+        slot_ns = to_ns(self.slot_s) if self.slot_s else radio.airtime_ns + to_ns(self.guard_s)
+        margin_ns = (slot_ns - radio.airtime_ns) // 2
+        yield radio.wait_for_slot(radio.slot * slot_ns + margin_ns, radio.slots * slot_ns)
+        yield from radio.transmit()
+        return True

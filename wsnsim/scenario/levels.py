@@ -1,0 +1,108 @@
+"""The links of one level of the hierarchy, laid over a deployment."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.rules import PerNode, of_node, of_nodes
+from wsnsim.core.streams import Cells, normals
+from wsnsim.radio.delay import Delay
+from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
+from wsnsim.radio.mac import Mac
+from wsnsim.topology.deployment import Deployment
+
+_LOUD_W, _SENSITIVITY_W = 1.0, 1e-6  # where distance plays no part, all who have a link hear each other well
+
+
+@dataclass(frozen=True)
+class Level:
+    prefix: str  # of its keys
+    link: Link
+    mac: Mac
+    delay_s: PerNode | Delay
+    follows_network: bool  # the network's edges and measurements describe the sensors' radio only
+
+
+class LinkMap:
+    """Answers for any sender and receiver in one run. They are node numbers, or arrays that broadcast."""
+
+    def __init__(self, level: Level, deployment: Deployment, seed: int, run: int, duration_s: float) -> None:
+        self.level, self.link, self.deployment = level, level.link, deployment
+        self.edges = deployment.edges if level.follows_network else None
+        self.measured = deployment.measured if level.follows_network else None
+        self.by_distance = self.measured is None and level.link.success_probability is None
+        self._seed, self._run, self._duration_s = seed, run, duration_s
+
+    def _pick(self, senders: Any) -> Pick:
+        if np.ndim(senders):
+            return lambda value: of_nodes(value, len(self.deployment.ids))[senders]
+        return lambda value: of_node(value, senders)
+
+    def linked(self, sender: int, receiver: int) -> bool:
+        return self.edges is None or (sender, receiver) in self.edges
+
+    def budget(self, senders: Any, receivers: Any) -> Budget:
+        if self.measured is not None:
+            return self.link.lossy_budget(self._pick(senders), 1.0)  # the engine moves the threshold with time
+        distance_m = self.deployment.distance_m(senders, receivers)
+        return self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
+
+    @cached_property
+    def _addresses(self) -> Integers:
+        return np.array([self.deployment.address(node) for node in range(len(self.deployment.ids))])
+
+    def _shadowing(self, senders: Any, receivers: Any) -> Any:
+        if not self.link.shadowing_db:
+            return 1.0
+        ends = self._addresses[senders], self._addresses[receivers]
+        draws = normals(self._seed, "shadowing", Cells.of(self._run, np.minimum(*ends), np.maximum(*ends)))
+        decibels = self.link.shadowing_db * math.sqrt(2) * draws.real.reshape(np.broadcast(*ends).shape)
+        return 10 ** (decibels / 10)
+
+    def delivery(self, senders: Any, receivers: Any) -> Reals:
+        """The chance that one transmission gets through, with nobody else on the air and ĥ = h."""
+        senders, receivers = np.broadcast_arrays(np.atleast_1d(senders), receivers)
+        shares = np.ones(senders.shape)
+        if self.edges is not None:
+            shares = self._edge_shares[senders.ravel(), receivers.ravel()].reshape(senders.shape)
+        if self.measured is None:
+            shares = shares * self.link.fading.survival(self.budget(senders, receivers).threshold ** 2)
+        return shares
+
+    @cached_property
+    def _edge_shares(self) -> Any:
+        from scipy.sparse import csr_array
+
+        edges = list(self.edges or ())
+        shares = [self.measured[edge].mean(self._duration_s) if self.measured else 1.0 for edge in edges]
+        return csr_array((shares, tuple(np.array(edges).T)), shape=(len(self.deployment.ids),) * 2)
+
+    def mean_power_w(self, sender: int, receiver: int) -> float:
+        """What a receiver hears of a sender, before fading."""
+        if not self.linked(sender, receiver):
+            return 0.0
+        if not self.by_distance:
+            return _LOUD_W
+        distance_m = max(math.dist(self._points[sender], self._points[receiver]), NEAREST_M)
+        power_w = self._powers_w[sender] * self.link.path_gain(distance_m)
+        return float(power_w * self._shadowing(sender, receiver))
+
+    @cached_property
+    def _points(self) -> Any:
+        return np.asarray(self.deployment.positions_m).tolist()
+
+    @cached_property
+    def _powers_w(self) -> Any:
+        pick = self._pick(np.arange(len(self.deployment.ids)))
+        return (pick(self.link.transmit_power_w) * pick(self.link.fading.variance)).tolist()
+
+    def sensitivity_w(self, sender: int) -> float:
+        """The power that arrives from the edge of the sender's range."""
+        if not self.by_distance:
+            return _SENSITIVITY_W
+        pick = self._pick(sender)
+        return float(pick(self.link.transmit_power_w) * self.link.path_gain(self.link.reach_m(pick)))

@@ -1,0 +1,152 @@
+"""Works out who is head, who belongs to whom, and which way packets go."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Flags, Integers, Reals
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.streams import Stream
+from wsnsim.scenario.levels import LinkMap
+from wsnsim.scenario.setup import Setup
+from wsnsim.topology.clustering import Field
+from wsnsim.topology.routing import shortest_paths
+
+Path = Sequence[int]
+"""The nodes from a sender to its destination, both included. A head's path to itself has one node."""
+
+
+@dataclass
+class Plan:
+    """Lists run over levels: the sensors, then each tier's heads. ``heads[t]`` are the members of level t + 1."""
+
+    heads: list[list[int]] = field(default_factory=list)
+    paths: list[dict[int, Path | None]] = field(default_factory=list)  # to a head or the sink; None: no route
+    neighbors: dict[int, list[int]] = field(default_factory=dict)  # in the diffusion tier
+
+
+class _Routes:
+    """The best routes from one level's members to some targets."""
+
+    def __init__(self, setup: Setup, links: LinkMap, members: Integers, targets: Integers) -> None:
+        network = setup.scenario.network
+        self._links, self._members, self._targets = links, members, targets
+        self._direct = network.routing == "direct"
+        if not self._direct:
+            self._nodes = np.concatenate([members, np.setdiff1d(targets, members)])
+            self._places = {node: place for place, node in enumerate(self._nodes.tolist())}
+            delivery = np.zeros((len(self._nodes),) * 2)  # only members pass packets on
+            delivery[: len(members)] = links.delivery(members[:, None], self._nodes)
+            delivery[delivery < network.min_delivery] = 0
+            places = np.array([self._places[target] for target in targets.tolist()])
+            self._cost, first_hops = shortest_paths(delivery, network.routing == "fewest-hops", places)
+            self._first_hops = dict(zip(targets.tolist(), first_hops, strict=True))
+
+    def cost(self) -> Reals:
+        """Shaped (members, targets)."""
+        if not self._direct:
+            return self._cost.T[: len(self._members)]
+        pairs = self._members[:, None], self._targets
+        if self._links.edges is None:
+            return np.asarray(self._links.deployment.distance_m(*pairs))
+        with np.errstate(divide="ignore"):
+            return 1 / self._links.delivery(*pairs)
+
+    def path(self, member: int, target: int) -> Path | None:
+        if member == target:
+            return (member,)
+        if self._direct:
+            return (member, target) if self._links.linked(member, target) else None
+        path = [member]
+        while path[-1] != target:
+            if (place := self._first_hops[target][self._places[path[-1]]]) < 0:
+                return None
+            path.append(int(self._nodes[place]))
+        return path
+
+
+class Organizer:
+    """Makes the plans of one run, and remembers who has been head."""
+
+    def __init__(self, setup: Setup, run: int) -> None:
+        self.setup, self.run, self.link_maps = setup, run, setup.link_maps(run)
+        self.deployment = deployment = self.link_maps[0].deployment
+        named = [deployment.number(name) for name in setup.scenario.network.heads or ()]
+        self._marked = np.array([*named, *range(deployment.sensors, deployment.sink)], np.int64)
+        shape = len(setup.scenario.tiers), len(deployment.ids)
+        self._last_round, self._last_round_before = np.full(shape, -1), np.full(shape, -1)
+        self._rounds = [0] * shape[0]
+
+    def plan(self, step: int = 0, alive: Flags | None = None, energy_left_j: Reals | None = None) -> Plan:
+        deployment, tiers = self.deployment, self.setup.scenario.tiers
+        alive = np.ones(len(deployment.ids), bool) if alive is None else alive
+        energy_left_j = self._full_batteries() if energy_left_j is None else energy_left_j
+        plan, members = Plan(), np.flatnonzero(alive[: deployment.sensors])
+        for level, links in enumerate(self.link_maps):
+            heads = parents = np.empty(0, np.int64)
+            if level < len(tiers):
+                if len(members):
+                    heads, parents = self._cluster(level, step, members, alive, energy_left_j)
+                plan.heads.append(heads.tolist())
+            elif tiers and tiers[-1].mode == "diffusion":
+                plan.neighbors, members = self._neighbors(members), members[:0]
+            if not len(heads):
+                parents = np.full(len(members), deployment.sink)
+            routes = _Routes(self.setup, links, members, np.unique(parents)) if len(members) else None
+            pairs = zip(members.tolist(), parents.tolist(), strict=True)
+            plan.paths.append({member: routes.path(member, parent) for member, parent in pairs} if routes else {})
+            members = heads
+        return plan
+
+    def _full_batteries(self) -> Reals:
+        energy, nodes = self.setup.scenario.energy, self.deployment.sensors
+        charge = np.full(len(self.deployment.ids), np.inf)
+        if energy:
+            charge[:nodes], charge[nodes:-1] = energy.battery_j or np.inf, energy.head_battery_j or np.inf
+        return charge
+
+    def _cluster(self, tier: int, step: int, members: Integers, alive: Flags, energy_j: Reals) -> tuple[Integers, Integers]:
+        deployment, rule = self.deployment, self.setup.scenario.tiers[tier].clustering
+        round_ = step // rule.round_steps if rule.round_steps else 0
+        if round_ != self._rounds[tier]:
+            self._rounds[tier], self._last_round_before[tier] = round_, self._last_round[tier]
+        stream = Stream(self.setup.scenario.seed, self.run)
+        field = Field(
+            members=members.copy(),
+            ids=deployment.ids,
+            positions_m=None if deployment.positions_m is None else deployment.positions_m.copy(),
+            alive=alive.copy(),
+            marked=self._marked[alive[self._marked]],
+            energy_left_j=energy_j.copy(),
+            round=round_,
+            last_round_as_head=self._last_round_before[tier].copy(),
+            lots=stream.generator(f"lots/{tier}/{round_}").random(len(deployment.ids)),
+            cost=lambda heads: _Routes(self.setup, self.link_maps[tier], members, np.asarray(heads)).cost(),
+        )
+        try:
+            heads = np.unique(_among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads"))
+            parents = _among(rule.attach(field, heads), heads, "heads to attach to") if len(heads) else heads
+            if len(heads) and parents.shape != members.shape:
+                raise refusal(parents.tolist(), f"a head for each of {len(members)} members")
+        except InputError as error:
+            raise error.under("tiers", tier, "clustering") from None
+        self._last_round[tier, heads] = round_
+        return heads, np.where(np.isin(members, heads), members, parents) if len(heads) else heads
+
+    def _neighbors(self, heads: Integers) -> dict[int, list[int]]:
+        scenario, pairs = self.setup.scenario, (heads[:, None], heads)
+        if not len(heads):
+            return {}
+        near = self.link_maps[-1].delivery(*pairs) >= scenario.network.min_delivery
+        near &= near.T & (self.deployment.distance_m(*pairs) <= (scenario.tiers[-1].neighbor_range_m or np.inf))
+        np.fill_diagonal(near, False)
+        return {head: heads[row].tolist() for head, row in zip(heads.tolist(), near, strict=True)}
+
+
+def _among(answer: Any, allowed: Integers, what: str) -> Integers:
+    nodes = np.array(list(answer) if np.iterable(answer) else [answer])
+    if nodes.dtype == bool or not np.isin(nodes, allowed).all():
+        raise refusal(nodes.tolist(), f"the numbers of {what}")
+    return nodes.astype(np.int64)

@@ -1,0 +1,108 @@
+"""A scenario with its files read and its defaults filled in: what theory and the engines work from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.streams import Cells
+from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.scenario.inputs import Inputs
+from wsnsim.scenario.levels import Level, LinkMap
+from wsnsim.sensing.gaussian import GaussianSignal, Sensors
+from wsnsim.sensing.parameter_path import ParameterPath
+from wsnsim.sensing.recording import RecordedSignal
+from wsnsim.topology.deployment import Deployment
+from wsnsim.topology.layouts import place
+
+if TYPE_CHECKING:
+    from wsnsim.scenario.model import Scenario
+
+
+class Source(Protocol):
+    """The synthetic signal or a recording."""
+
+    def sample(self, cells: Cells, times_ns: Integers) -> Complexes: ...
+
+    def truth(self, run: int, times_ns: Integers) -> Complexes: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    scenario: "Scenario"
+    deployment: Deployment  # of the first run
+    recording: RecordedSignal | None
+    digests: dict[str, str]  # SHA-256 of each file read
+
+    @classmethod
+    def of(cls, scenario: "Scenario") -> "Setup":
+        inputs = Inputs(scenario.network, scenario.signal.recording, scenario.seed)
+        return cls(scenario, inputs.deployment, inputs.recording, inputs.digests)
+
+    @property
+    def nodes(self) -> int:
+        """The number of sensors."""
+        return self.deployment.sensors
+
+    @property
+    def length(self) -> int:
+        """The length of the parameter."""
+        return len(self.recording.data) - 1 if self.recording else len(self.scenario.signal.parameter or ())
+
+    @property
+    def period_ns(self) -> int:
+        return to_ns(self.scenario.period_s)
+
+    @property
+    def duration_ns(self) -> int:
+        return self.scenario.steps * self.period_ns
+
+    @property
+    def steady_steps(self) -> int:
+        """The last fifth of the steps counts as steady."""
+        return max(1, self.scenario.steps // 5)
+
+    @cached_property
+    def step_times_ns(self) -> Integers:
+        """When each step's estimate is read."""
+        return np.arange(self.scenario.steps) * self.period_ns + to_ns(self.scenario.fusion.deadline_s)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The sensors' hops, then those of each tier's heads."""
+        scenario = self.scenario
+        first = Level("", scenario.link, scenario.mac, scenario.timing.delay_s, follows_network=True)
+        return [first] + [
+            Level(
+                f"tiers.{place}.",
+                tier.link or first.link,
+                tier.mac or first.mac,
+                first.delay_s if tier.delay_s is None else tier.delay_s,
+                follows_network=tier.link is None,
+            )
+            for place, tier in enumerate(scenario.tiers)
+        ]
+
+    def deployment_in(self, run: int) -> Deployment:
+        network, positions = self.scenario.network, self.deployment.positions_m
+        if not network.redraw or positions is None:
+            return self.deployment
+        sensors = place(network, self.nodes, self.scenario.seed, run)
+        return replace(self.deployment, positions_m=np.vstack([sensors, positions[self.nodes :]]))
+
+    def link_maps(self, run: int) -> list[LinkMap]:
+        deployment, duration_s = self.deployment_in(run), self.duration_ns / NS_PER_S
+        return [LinkMap(level, deployment, self.scenario.seed, run, duration_s) for level in self.levels]
+
+    @cached_property
+    def _sensors(self) -> Sensors:
+        return Sensors.of(self.scenario.signal, self.nodes)
+
+    def source(self, runs: range) -> Source:
+        scenario = self.scenario
+        if self.recording:
+            return self.recording
+        path = ParameterPath(scenario.signal, scenario.seed, runs, self.period_ns, scenario.steps)
+        return GaussianSignal(scenario.seed, self._sensors, path)

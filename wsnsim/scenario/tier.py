@@ -1,0 +1,45 @@
+"""A tier of cluster heads."""
+
+from typing import Annotated, Literal
+
+from wsnsim.core.errors import InputError
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.rules import Count, Flag, Positive
+from wsnsim.estimators.combiners import Combiner, MetropolisWeights, UniformWeights
+from wsnsim.radio.delay import FixedOrDrawn
+from wsnsim.radio.link import Link
+from wsnsim.radio.mac import Mac
+from wsnsim.topology.clustering import Clustering, NearestHead
+
+
+class Tier(Parameters):
+    """The first tier clusters the sensors, each further one the heads below; the last reports to the sink."""
+
+    clustering: Annotated[Clustering, Clustering.choice()] = NearestHead()
+    """Who the heads are, and who belongs to which."""
+    mode: Literal["relay", "combine", "diffusion"] = "combine"
+    """Heads pass the data up, send their estimates up, or exchange them with neighbouring heads."""
+    every: Count = 1
+    """Estimates are sent once in this many steps."""
+    combiner: Annotated[Combiner, Combiner.choice()] = UniformWeights()
+    """How the estimates of this tier's heads are combined."""
+    feedback: Flag = False
+    """Send the combined estimate back down, for the heads to go on from."""
+    handover: Flag = True
+    """A new head goes on from its former head's state. Otherwise it starts from zero."""
+    neighbor_range_m: Positive | None = None
+    """In diffusion, heads farther apart are not neighbours, however good their link."""
+    link: Link | None = None
+    """The links between these heads and what is above or beside them, in full. Default: the sensors'."""
+    mac: Annotated[Mac, Mac.choice()] | None = None
+    """Medium access on those links. Default: the sensors'."""
+    delay_s: FixedOrDrawn | None = None
+    """Delay on those links. Default: the sensors'."""
+
+    def check(self) -> None:
+        if self.feedback and self.mode != "combine":
+            raise InputError(f'needs mode = "combine", not "{self.mode}"; set it to false', "feedback")
+        if self.neighbor_range_m and self.mode != "diffusion":
+            raise InputError('has no effect unless mode = "diffusion"', "neighbor_range_m")
+        if isinstance(self.combiner, MetropolisWeights) and self.mode != "diffusion":
+            raise InputError('Metropolis weights need neighbours, so mode = "diffusion"', "combiner")

@@ -1,0 +1,40 @@
+"""When samples are taken, how long they travel, and when they are used."""
+
+from typing import Literal
+
+from wsnsim.core.errors import InputError
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.rules import Count, Interval, Seconds
+from wsnsim.radio.delay import FixedOrDrawn
+from wsnsim.sensing.sampling import Sampling
+
+
+class Timing(Sampling):
+    """When sensors sample, and how long their packets travel."""
+
+    delay_s: FixedOrDrawn = 0.0
+    """Added on each hop, after any queueing and airtime."""
+
+
+class Fusion(Parameters):
+    """When a fusion center or head updates, and what it does with old packets."""
+
+    policy: Literal["periodic", "on-arrival", "quorum"] = "periodic"
+    """Update once a period, for each packet, or when ``quorum`` different nodes have been heard."""
+    deadline_s: Seconds = 0.0
+    """How far into each period the periodic update is made, and the learning curve is read."""
+    quorum: Count | None = None
+    """K, in "K of N"."""
+    timeout_s: Seconds | None = None
+    """Update without a quorum this long after the first waiting packet came. Default: one period."""
+    max_age_s: Seconds | None = None
+    """A packet older than this at its update is dropped as stale. Default: use all."""
+    age_half_life_s: Interval | None = None
+    """A packet's weight halves with each such span of its age. Default: equal weights."""
+
+    def check(self) -> None:
+        if self.policy == "quorum" and self.quorum is None:
+            raise InputError(f"is missing; this policy needs {self.allowed('quorum')}", "quorum")
+        for key in ("quorum", "timeout_s"):
+            if self.policy != "quorum" and getattr(self, key) is not None:
+                raise InputError('has no effect unless policy = "quorum"', key)

@@ -1,0 +1,61 @@
+"""Draws samples of the synthetic signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.philox import Words
+from wsnsim.core.rules import of_nodes
+from wsnsim.core.streams import Cells, normals
+from wsnsim.sensing.parameter_path import ParameterPath
+from wsnsim.sensing.signal import Signal
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What turns white draws into each node's regressors and noise."""
+
+    factors: Complexes  # lower triangular F, with F F* the conjugate of R, since u is a row
+    factor_of: Integers
+    noise_spread: Reals
+
+    @classmethod
+    def of(cls, signal: Signal, nodes: int) -> "Sensors":
+        covariances, which = signal.covariances(nodes)
+        factors = np.ascontiguousarray(np.linalg.cholesky(covariances.conj()), np.complex128)
+        return cls(factors, which, np.sqrt(of_nodes(signal.noise_variance, nodes)))
+
+
+@dataclass(frozen=True)
+class GaussianSignal:
+    seed: int
+    sensors: Sensors
+    path: ParameterPath
+
+    def truth(self, run: int, times_ns: Integers) -> Complexes:
+        return self.path.at(run, times_ns)
+
+    def sample(self, cells: Cells, times_ns: Integers) -> Complexes:
+        """z = [u, d] of each cell, as columns."""
+        data = normals(self.seed, "signal", cells, self.path.length + 1)
+        sensors, parameter = self.sensors, self.path.at(cells.run, times_ns)
+        _measure(data, cells.node, sensors.factors, sensors.factor_of, sensors.noise_spread, parameter)
+        return data
+
+
+@kernel
+def _measure(z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes) -> None:
+    """Colour the white draws in ``z`` into u, in place, and set d = u w + v."""
+    length = len(z) - 1
+    for p in range(len(node)):
+        k, when = factor_of[node[p]], min(p, len(w) - 1)
+        d = z[length, p] * noise[node[p]]
+        for m in range(length - 1, -1, -1):
+            u = 0j
+            for j in range(m + 1):
+                u += F[k, m, j] * z[j, p]
+            z[m, p] = u
+            d += u * w[when, m]
+        z[length, p] = d

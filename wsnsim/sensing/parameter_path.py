@@ -1,0 +1,55 @@
+"""The true parameter as a function of continuous time."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.streams import Cells, normals
+from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.sensing.signal import Signal
+
+_HALVINGS = 30  # leaves out a billionth of one period's variance
+
+
+class ParameterPath:
+    """w°(t) in some runs. The value at one time does not depend on which other times are asked for.
+
+    The random walk is drawn at whole periods, and filled in between by Lévy's midpoint construction.
+    """
+
+    def __init__(self, signal: Signal, seed: int, runs: range, period_ns: int, steps: int) -> None:
+        self._levels = np.array([signal.parameter, *(jump.parameter for jump in signal.jumps)], np.complex128)
+        self._jumps_ns = np.array([to_ns(jump.time_s) for jump in signal.jumps], np.int64)
+        self._seed, self._first_run, self._period_ns = seed, runs.start, period_ns
+        self._spread = np.sqrt(signal.drift_variance_per_s * period_ns / NS_PER_S)
+        self.length = self._levels.shape[1]
+        if self._spread:
+            cells = Cells.of(np.array(runs)[:, None], 0, np.arange(steps))
+            moves = normals(seed, "drift", cells, self.length).T.reshape(len(runs), steps, -1)
+            self._walk = np.zeros((len(runs), steps + 1, self.length), np.complex128)
+            np.cumsum(self._spread * moves, axis=1, out=self._walk[:, 1:])
+
+    def at(self, run: ArrayLike, times_ns: Integers) -> Complexes:
+        """Shaped (times, length), or (1, length) if the parameter is constant."""
+        value = self._levels
+        if len(self._jumps_ns):
+            value = value[np.searchsorted(self._jumps_ns, times_ns, side="right")]
+        if not self._spread:
+            return value
+        runs = np.broadcast_to(np.asarray(run, np.int64), times_ns.shape)
+        step, rest = np.divmod(times_ns, self._period_ns)
+        walk = self._walk[runs - self._first_run, step]
+        if len(inside := np.flatnonzero(rest)):
+            walk[inside] += self._within(runs[inside], step[inside], rest[inside] / self._period_ns)
+        return np.asarray(value + walk)
+
+    def _within(self, run: Integers, step: Integers, fraction: ArrayLike) -> Complexes:
+        """How far the walk has gone ``fraction`` of the way through a period."""
+        level = 2 ** np.arange(_HALVINGS)[:, None]
+        piece, place = np.divmod(fraction * level, 1)
+        tent = np.minimum(place, 1 - place) / np.sqrt(level)
+        draws = normals(self._seed, "drift-bridge", Cells.of(run, level + piece, step), self.length)
+        bridge = np.einsum("mlp,lp->pm", draws.reshape(self.length, *tent.shape), tent)
+        row = run - self._first_run
+        whole = self._walk[row, step + 1] - self._walk[row, step]
+        return np.asarray(whole * np.asarray(fraction)[:, None] + self._spread * bridge)

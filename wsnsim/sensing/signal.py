@@ -1,0 +1,141 @@
+"""The signal model: d = u w° + v, with a row vector of regressors u and a parameter w°."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from wsnsim.core import limits
+from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.rules import (
+    COMPLEX,
+    NonNegative,
+    NonNegativePerNode,
+    PerNode,
+    PositivePerNode,
+    Rule,
+    Seconds,
+    number,
+    of_nodes,
+)
+from wsnsim.sensing.recording import Recording
+
+_LENGTH = limits.PARAMETER_LENGTH
+Vector = Annotated[Sequence[complex], COMPLEX.listed(f"a list of 1 to {_LENGTH} numbers", 1, _LENGTH)]
+_MATRIX = COMPLEX.listed("a row of numbers").listed("a square matrix, as a list of rows")
+
+
+def _covariance(value: Any) -> Any:
+    rows = _MATRIX.parse(value)
+    if any(len(row) != len(rows) for row in rows):
+        raise refusal(value, _MATRIX.allowed)
+    matrix = np.array(rows)
+    if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
+        raise refusal(value, "a Hermitian matrix: entry (n, m) is the conjugate of entry (m, n)")
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    if eigenvalues[0] <= 1e-13 * eigenvalues[-1]:
+        raise refusal(value, f"a positive definite matrix, but its least eigenvalue is {eigenvalues[0]:.3g}")
+    return rows
+
+
+def _covariances(value: Any) -> Any:
+    one = Rule(_MATRIX.allowed, _covariance)
+    try:
+        nested = np.ndim(value[0][0]) > 0
+    except (LookupError, TypeError):
+        nested = False
+    return (one.listed("a list of matrices") if nested else one).parse(value)
+
+
+def _correlation(value: Any) -> float:
+    correlation: float = number(-1, 1).parse(value)
+    if abs(correlation) > 1 - 1e-9:
+        raise ValueError
+    return correlation
+
+
+class Jump(Parameters):
+    """A sudden change of the parameter."""
+
+    time_s: Seconds
+    """When. A sample taken at this very time sees the new value."""
+    parameter: Vector
+    """The new value. Any drift so far stays added to it."""
+
+
+class Signal(Parameters):
+    """What the sensors measure. Complex variances are totals over both parts."""
+
+    rivals = (
+        ("parameter", "recording"),
+        ("regressor_correlation", "regressor_covariance"),
+        ("regressor_variance", "regressor_covariance"),
+    )
+
+    parameter: Vector | None = None
+    """The vector w° to estimate. Estimators start from zero."""
+    regressor_correlation: (
+        Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None
+    ) = None
+    """η in the covariance R[n, m] = η^|m − n|. Default: 0."""
+    regressor_variance: PositivePerNode | None = None
+    """Scales that covariance. Default: 1."""
+    regressor_covariance: (
+        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)] | None
+    ) = None
+    """R = E[u* u] in full."""
+    noise_variance: NonNegativePerNode = 0.0
+    """Variance of the measurement noise v."""
+    drift_variance_per_s: NonNegative = 0.0
+    """Each entry of the parameter takes a complex random walk that gains this variance every second."""
+    jumps: tuple[Jump, ...] = ()
+    """Sudden changes, in order of time."""
+    recording: Recording | None = None
+    """Recorded measurements in place of all of the above."""
+
+    def check(self) -> None:
+        if self.parameter is None:
+            if self.recording is None:
+                raise InputError(f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter")
+            for key in type(self).model_fields:
+                if key != "recording" and getattr(self, key):
+                    raise InputError("describes the synthetic signal; remove it to use a recording", key)
+            return
+        length = len(self.parameter)
+        for place, jump in enumerate(self.jumps):
+            if len(jump.parameter) != length:
+                raise refusal(jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter")
+        if any(a.time_s >= b.time_s for a, b in itertools.pairwise(self.jumps)):
+            raise refusal([jump.time_s for jump in self.jumps], "times that increase", "jumps")
+        for matrix in self._given_covariances():
+            if len(matrix) != length:
+                problem = f"got a {len(matrix)}×{len(matrix)} matrix; expected {length}×{length}, like the parameter"
+                raise InputError(problem, "regressor_covariance")
+
+    def _given_covariances(self) -> Sequence[Any]:
+        given = self.regressor_covariance
+        return () if given is None else given if isinstance(given[0][0], tuple) else (given,)
+
+    def check_nodes(self, nodes: int) -> None:
+        given = self._given_covariances()
+        if given is self.regressor_covariance and len(given) != nodes:
+            problem = f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
+            raise InputError(problem, "regressor_covariance")
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.drift_variance_per_s or self.jumps)
+
+    def covariances(self, nodes: int) -> tuple[Complexes, Integers]:
+        """The distinct matrices R, and which of them each node has."""
+        if given := self._given_covariances():
+            return np.array(given, np.complex128), np.arange(nodes) % len(given)
+        pairs = [of_nodes(self.regressor_correlation or 0.0, nodes), of_nodes(self.regressor_variance or 1.0, nodes)]
+        (correlation, variance), which = np.unique(pairs, axis=1, return_inverse=True)
+        entries = np.arange(len(self.parameter or ()))
+        distance = np.abs(entries[:, None] - entries)
+        matrices = variance[:, None, None] * correlation[:, None, None] ** distance
+        return matrices.astype(np.complex128), which.ravel()

@@ -1,0 +1,139 @@
+"""The exact recursion of the error's mean and covariance, for fading that is independent in time.
+
+Node k adds s = I (ū* (d̄ − ū w) + G σ̂² w) to the update, where σ̂² is the noise variance that the
+estimator takes out. With the error w̃ = w° − w, the leak ℓ = σ² − σ̂² and q = G σ², given w and the fading:
+
+    E[s]    = I (y R w̃ − G ℓ w)
+    E[s s*] = E[s] E[s]* + I (y R + q) (y (w̃* R w̃ + σ_v²) + q (1 + ‖w‖²))
+
+Averaging gives, for P = E[w̃ w̃*], X = E[w̃ w°*] and V = E[w° w°*],
+
+    P ← P − μ (K P + P K) + μ² B(P) + Q(X, V),    E[w̃] ← (1 − μ K) E[w̃] + μ L w°
+
+with L = Σ E[I G] ℓ and K = Σ E[I y] R + L. All matrices here are in the eigenbasis of K.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.theory.moments import Moments
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The nodes' signals and links."""
+
+    covariances: Complexes  # the distinct matrices R
+    covariance_of: Integers
+    measurement_noise: Reals  # σ_v²
+    link_noise: Reals  # σ²
+    leak: Reals  # ℓ
+    moments: Moments
+
+
+def pack(matrices: Complexes) -> Reals:
+    """Hermitian matrices as real vectors of the same length and the same inner product."""
+    return np.asarray((matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1))
+
+
+class Recursion:
+    def __init__(self, statistics: Statistics, step_size: float) -> None:
+        self.statistics, self.mu = statistics, step_size
+        moments = statistics.moments
+        self.leak = float(moments.G @ statistics.leak)
+        rates, self.basis = np.linalg.eigh(self._sum(moments.y, statistics.covariances))
+        self.rates = rates + self.leak  # the eigenvalues of K
+        self.length = len(rates)
+        self.identity = np.eye(self.length)
+
+    def _pooled(self, weights: Reals) -> Reals:
+        return np.asarray(np.bincount(self.statistics.covariance_of, weights, len(self.statistics.covariances)))
+
+    def _sum(self, weights: Reals, matrices: Complexes | None = None) -> Complexes:
+        """Σ weight × R over the nodes."""
+        return np.tensordot(self._pooled(weights), self._covariances if matrices is None else matrices, 1)
+
+    @cached_property
+    def _covariances(self) -> Complexes:
+        return np.asarray(self.basis.conj().T @ self.statistics.covariances @ self.basis)
+
+    @property
+    def mean_limit(self) -> float:
+        """The largest step size at which the mean converges; 0 if it does at none."""
+        return float(2 / self.rates[-1]) if self.rates[0] > 0 else 0.0
+
+    def bias(self, parameter: Complexes) -> Complexes:
+        """The limit of E[w̃], in the eigenbasis like ``parameter``."""
+        return np.asarray(self.leak * parameter / self.rates)
+
+    @cached_property
+    def _terms(self) -> tuple[Complexes, float, Complexes, Complexes]:
+        """S and t, the fluctuation of the leak with and without y R; Z, the link noise; and the sensor noise."""
+        s, m = self.statistics, self.statistics.moments
+        S = self._sum(s.leak * (m.yG - m.y * m.G))
+        t = float(s.leak**2 @ (m.GG - m.G**2))
+        Z = self._sum(s.link_noise * m.yG) + s.link_noise**2 @ m.GG * self.identity
+        sensor = self._sum(s.measurement_noise * m.yy) + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
+        return S, t, Z, sensor
+
+    @cached_property
+    def _fourth_order(self) -> Reals:
+        """B as a symmetric matrix on packed matrices."""
+        s, m, n = self.statistics, self.statistics.moments, self.length
+        S, t, Z, _ = self._terms
+        flat = self._covariances.reshape(-1, n * n)
+        # B[a, b, c, d] is what P[c, d] adds to entry [a, b]. First Σ Var(I y) R P R, then S P + P S.
+        B = ((flat.T * self._pooled(m.yy - m.y**2)) @ flat).reshape(n, n, n, n).transpose(0, 3, 1, 2).copy()
+        for i in range(n):
+            B[:, i, :, i] += S
+            B[i, :, i, :] += S.T
+        packed = (B.real + B.imag.transpose(0, 1, 3, 2)).reshape(n * n, n * n)
+        packed[np.diag_indices(n * n)] += np.outer(self.rates, self.rates).ravel() + t
+        R, identity = pack(self._covariances), self.identity.ravel()
+        packed += (R.T * self._pooled(m.yy)) @ R + np.outer(identity, pack(self._sum(s.link_noise * m.yG)))
+        return np.asarray(packed + np.outer(pack(Z), identity))
+
+    @property
+    def _decay(self) -> Reals:
+        """K P + P K, which is diagonal on packed matrices."""
+        return np.asarray(np.add.outer(self.rates, self.rates).ravel())
+
+    @cached_property
+    def mean_square_limit(self) -> float:
+        """Where the recursion's spectral radius reaches 1. It maps positive P to positive P, so at +1."""
+        if not self.mean_limit:
+            return 0.0
+        scale, last = self._decay**-0.5, self.length**2 - 1
+        scaled = self._fourth_order * np.outer(scale, scale)
+        return float(1 / scipy.linalg.eigvalsh(scaled, subset_by_index=(last, last))[0])
+
+    @cached_property
+    def modes(self) -> tuple[Reals, Reals]:
+        """Each mode of P shrinks by μ × its rate at each update. Returns the rates, and the modes as columns."""
+        rates, modes = np.linalg.eigh(np.diag(self._decay) - self.mu * self._fourth_order)
+        return rates, modes
+
+    def forcing(self, mean: Complexes, parameter: Complexes, lag: Reals, wander: Reals) -> Reals:
+        """Q, packed, at several times (the first axis).
+
+        E[w̃] is ``mean``, X = mean parameter* + diag(``lag``), and V = parameter parameter* + ``wander``.
+        """
+        S, t, Z, sensor = self._terms
+        mu, L, n = self.mu, self.leak, self.length
+        power = np.vdot(parameter, parameter).real + n * wander
+        overlap = (mean @ parameter.conj()).real + lag.sum(axis=1)
+        total: Any = mu**2 * (np.outer(1 + power - 2 * overlap, pack(Z)) + pack(sensor))
+        if not self.statistics.leak.any():
+            return np.asarray(total)
+        pull = mu * L * self.identity - mu**2 * (np.diag(L * self.rates + t) + S)
+        # pull X + its conjugate transpose is linear in these coordinates of X, so it is one matrix product.
+        columns = pull.T[:, :, None]
+        shapes = np.concatenate([columns * parameter.conj(), 1j * columns * parameter.conj(), columns * self.identity[:, None]])
+        total += np.hstack([mean.real, mean.imag, lag]) @ pack(shapes + shapes.conj().transpose(0, 2, 1))
+        spread = pack(np.outer(parameter, parameter.conj())) + np.outer(wander, self.identity)
+        return np.asarray(total + mu**2 * (L**2 + t) * spread)

@@ -1,0 +1,165 @@
+"""Rules that choose cluster heads and attach the other nodes to them."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wsnsim.core.arrays import Flags, Integers, Reals
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.plugins import Plugin
+from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
+
+
+@dataclass(frozen=True)
+class Field:
+    """What a rule may know. Nodes are numbers, and arrays are indexed by them."""
+
+    members: Integers
+    """The living nodes to cluster: the sensors, or the heads of the tier below."""
+    ids: tuple[str, ...]
+    positions_m: Reals | None
+    alive: Flags
+    marked: Integers
+    """The living nodes of ``network.heads`` and ``network.heads_m``."""
+    energy_left_j: Reals
+    round: int
+    last_round_as_head: Integers
+    """In this tier, before this round; −1 for never."""
+    lots: Reals
+    """A uniform random number for each node, the same throughout a round."""
+    cost: Callable[[Integers], Reals]
+    """From heads to a matrix (members, heads): the distance, or with multi-hop routing the route's cost."""
+
+    def living(self, ids: Sequence[str]) -> list[int]:
+        """The numbers of those of the named nodes that are alive."""
+        return [node for node in map(self.ids.index, ids) if self.alive[node]]
+
+
+class Clustering(Plugin):
+    """A rule is asked at the start, at each new round, and in the period after a node fails or recovers."""
+
+    default_kind = "nearest"
+
+    round_steps: Count | None = None
+    """A new round starts after this many steps. Default: never."""
+
+    @abstractmethod
+    def choose_heads(self, field: Field) -> ArrayLike:
+        """The heads, among the living nodes. With none, the members send straight to the sink."""
+
+    def attach(self, field: Field, heads: Integers) -> ArrayLike:
+        """The head of each of ``field.members``. A member that is a head is its own, whatever this says."""
+        return heads[np.argmin(field.cost(heads), axis=1)]
+
+    def named_nodes(self) -> Sequence[str]:
+        """The ids that the rule mentions, to be checked before the run."""
+        return ()
+
+
+class NearestHead(Clustering):
+    """Fixed heads; each node joins the nearest one that is alive."""
+
+    kind = "nearest"
+
+    heads: NodeIds | None = None
+    """Their ids. Default: the nodes of ``network.heads`` and ``network.heads_m``."""
+
+    def choose_heads(self, field: Field) -> ArrayLike:
+        return field.living(self.heads) if self.heads else field.marked
+
+    def named_nodes(self) -> Sequence[str]:
+        return self.heads or ()
+
+
+def _clusters(value: Any) -> dict[str, tuple[str, ...]]:
+    members = NODE_ID.listed("a list of node ids", 0)
+    if not isinstance(value, Mapping) or not value:
+        raise TypeError
+    return {NODE_ID.parse(head): members.check(ids, str(head)) for head, ids in value.items()}
+
+
+class GivenClusters(Clustering):
+    """Fixed clusters. A node that is not listed, or whose head is down, joins the nearest living head."""
+
+    kind = "given"
+
+    members: Annotated[Mapping[str, Sequence[str]], Rule("a table of head id = [member ids]", _clusters)]
+    """For each head, its members."""
+
+    def check(self) -> None:
+        seen = set(self.members)
+        for head, members in self.members.items():
+            if twice := [member for member in members if member in seen and member != head]:
+                raise InputError(f"node {twice[0]!r} is in two clusters; expected one", f"members.{head}")
+            seen.update(members)
+
+    def choose_heads(self, field: Field) -> ArrayLike:
+        return field.living(list(self.members))
+
+    def attach(self, field: Field, heads: Integers) -> ArrayLike:
+        given = {member: head for head in heads.tolist() for member in self.members[field.ids[head]]}
+        nearest = np.asarray(super().attach(field, heads))
+        return [given.get(field.ids[node], other) for node, other in zip(field.members, nearest, strict=True)]
+
+    def named_nodes(self) -> Sequence[str]:
+        return [name for head, members in self.members.items() for name in (head, *members)]
+
+
+class KMeans(Clustering):
+    """Cluster the living nodes by position; the node nearest to each centroid is its head."""
+
+    kind = "k-means"
+
+    clusters: Count
+    """How many."""
+
+    def choose_heads(self, field: Field) -> ArrayLike:
+        from scipy.cluster.vq import kmeans2
+
+        if field.positions_m is None:
+            raise InputError("k-means needs the nodes' positions, and the network has none")
+        points = field.positions_m[field.members]
+        # Starting from the most spread-out points needs no draw: one layout always gives one clustering.
+        starts, distance = [], np.hypot(*(points - points.mean(axis=0)).T) + 1
+        while len(starts) < self.clusters and distance.max() > 0:
+            starts.append(points[distance.argmax()])
+            from_start = np.hypot(*(points - starts[-1]).T)
+            distance = np.minimum(distance, from_start) if len(starts) > 1 else from_start
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a centroid that loses all its points keeps its place
+            centroids, _ = kmeans2(points, np.array(starts), iter=30, minit="matrix")
+        taken = np.zeros(len(points))
+        for centroid in centroids:
+            taken[np.argmin(np.hypot(*(points - centroid).T) + taken)] = np.inf
+        return field.members[taken > 0]
+
+
+class Leach(Clustering):
+    """Heads rotate. Each node is head once in an epoch of 1 / ``head_probability`` rounds."""
+
+    kind = "leach"
+
+    head_probability: Annotated[float, number(1e-4, 1)] = 0.05
+    """p: the share of nodes that are heads in a round, on average."""
+    round_steps: Count = 20
+    """Steps in a round."""
+
+    @property
+    def epoch(self) -> int:
+        return round(1 / self.head_probability)
+
+    def check(self) -> None:
+        if abs(self.epoch * self.head_probability - 1) > 0.011:
+            allowed = f"1 over a whole number of rounds, such as {1 / self.epoch:.4g}"
+            raise refusal(self.head_probability, allowed, "head_probability")
+
+    def choose_heads(self, field: Field) -> ArrayLike:
+        """p / (1 − p (round mod 1/p)) is one over the rounds left, which is exactly 1 in the last."""
+        rounds_gone = field.round % self.epoch
+        eligible = field.last_round_as_head[field.members] < field.round - rounds_gone
+        return field.members[eligible & (field.lots[field.members] < 1 / (self.epoch - rounds_gone))]

@@ -1,0 +1,41 @@
+"""Layouts. Each gives (nodes, 2) positions in a unit square about the origin."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.streams import Stream
+from wsnsim.topology.network import Network
+
+
+def _uniform(nodes: int, stream: Stream) -> Reals:
+    return stream.generator("layout").random((nodes, 2)) - 0.5
+
+
+def _grid(nodes: int, stream: Stream) -> Reals:
+    columns = math.ceil(math.sqrt(nodes))
+    row, column = np.divmod(np.arange(nodes), columns)
+    return np.column_stack([(column + 0.5) / columns, (row + 0.5) / math.ceil(nodes / columns)]) - 0.5
+
+
+def _circle(nodes: int, stream: Stream) -> Reals:
+    angles = 2 * np.pi * np.arange(nodes) / nodes
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / 2
+
+
+_LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {"uniform": _uniform, "grid": _grid, "circle": _circle}
+
+
+def place(network: Network, nodes: int, seed: int, run: int) -> Reals:
+    """The sensors' positions in metres. A place that the sink takes is left to it."""
+    sink = np.array(network.fusion_center_m or (0.0, 0.0))
+    stream, spare = Stream(seed, run if network.redraw else 0), 0
+    while True:
+        offsets = _LAYOUTS[network.layout](nodes + spare, stream) * np.array(network.size_m)
+        positions: Reals = offsets + np.array(network.field_center_m or sink)
+        free = np.hypot(*(positions - sink).T) > 1e-9 * np.max(network.size_m or 0)
+        if free.sum() >= nodes or spare > 2:
+            return np.concatenate([positions[free], positions[~free]])[:nodes]
+        spare += 1
