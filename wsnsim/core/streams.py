@@ -6,13 +6,13 @@ what order, or whether the draws around it are ever made.
 
 import hashlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.core.philox import Words, fill_normals
@@ -48,13 +48,14 @@ def normals(seed: int, purpose: str, cells: Cells, width: int = 1) -> Complexes:
     return out
 
 
-def one_by_one(draw: Callable[[int, int], NDArray[Any]]) -> Iterator[Any]:
-    """Python scalars without end, from ``draw(first, count)``. A call for each would cost ten times more."""
+def one_by_one(draw: Callable[[int, int], Iterable[Any]]) -> Iterator[Any]:
+    """The items of ``draw(first, count)``, without end. A call for each would cost ten times more."""
 
-    def blocks() -> Iterator[list[Any]]:
+    def blocks() -> Iterator[Iterable[Any]]:
         first, count = 0, _FIRST_BLOCK
         while True:
-            yield draw(first, count).tolist()
+            block = draw(first, count)
+            yield block.tolist() if isinstance(block, np.ndarray) else block
             first, count = first + count, min(2 * count, _LARGEST_BLOCK)
 
     return itertools.chain.from_iterable(blocks())

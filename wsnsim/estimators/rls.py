@@ -120,7 +120,8 @@ def _solve(phi: Complexes, b: Complexes, floor: float, factor: Complexes, w: Com
     values, vectors = np.linalg.eigh(phi)
     w[:] = 0
     for n in range(length):
-        if (value := max(values[n], floor)) > rounding:  # a direction with no data at all stays at zero
+        value = max(values[n], floor)
+        if value > rounding:  # a direction with no data at all stays at zero
             along = 0j
             for m in range(length):
                 along += vectors[m, n].conjugate() * b[m] * (1 / value)

@@ -82,7 +82,7 @@ class Organizer:
     def plan(self, step: int = 0, alive: Flags | None = None, energy_left_j: Reals | None = None) -> Plan:
         deployment, tiers = self.deployment, self.setup.scenario.tiers
         alive = np.ones(len(deployment.ids), bool) if alive is None else alive
-        energy_left_j = self._full_batteries() if energy_left_j is None else energy_left_j
+        energy_left_j = self.full_batteries() if energy_left_j is None else energy_left_j
         plan, members = Plan(), np.flatnonzero(alive[: deployment.sensors])
         for level, links in enumerate(self.link_maps):
             heads = parents = np.empty(0, np.int64)
@@ -100,7 +100,7 @@ class Organizer:
             members = heads
         return plan
 
-    def _full_batteries(self) -> Reals:
+    def full_batteries(self) -> Reals:
         energy, nodes = self.setup.scenario.energy, self.deployment.sensors
         charge = np.full(len(self.deployment.ids), np.inf)
         if energy:

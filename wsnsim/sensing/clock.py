@@ -6,7 +6,6 @@ from typing import Annotated
 
 import numpy as np
 
-from wsnsim.core import limits
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import Interval, PerNode, number, of_node
 from wsnsim.core.units import to_ns
@@ -29,7 +28,7 @@ class Crystal(Clock):
 
     kind = "crystal"
 
-    error_s: Annotated[PerNode, number(-limits.SECONDS, limits.SECONDS).for_each_node()] = 0.0
+    error_s: Annotated[PerNode, number(-1000, 1000).for_each_node()] = 0.0
     """How far ahead the clock is at the start."""
     drift_ppm: Annotated[PerNode, number(-4e5, 4e5).for_each_node()] = 0.0
     """How fast it runs, in parts per million. A positive drift makes things happen early."""

@@ -71,6 +71,8 @@ class Sampling(Parameters):
             samples = _while_awake(samples, to_ns(self.duty_period_s), duty)
         if true_time:
             samples = ((number, true_time(time)) for number, time in samples)
+            # A clock that starts far ahead has passed its first instants before the run begins.
+            samples = itertools.dropwhile(lambda sample: sample[1] <= -period_ns, samples)
         if jitter_ns := of_node(self.jitter_s, node) * NS_PER_S:
             jitter = stream.generator("jitter")
             errors = one_by_one(lambda _, count: jitter.normal(0, jitter_ns, count))

@@ -1,0 +1,56 @@
+"""Latency and age of information, from the packets that reach their last fusion center."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.units import NS_PER_S
+from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.tally import LATENCY_BIN_RATIO, LATENCY_BINS
+from wsnsim.scenario.setup import Setup
+
+
+class Deliveries:
+    def __init__(self, setup: Setup) -> None:
+        self._duration_ns = setup.duration_ns
+        self._log: list[int] = []
+        self._counts = np.zeros((3, setup.nodes), np.int64)  # packets, the freshest sample's time, and when it came
+        self._sums = np.zeros((2, setup.nodes))  # latency, and the integral of the age
+        self._histogram = np.zeros((2, LATENCY_BINS))  # how many latencies above zero, and their sum
+
+    def add(self, packet: Packet, now: int) -> None:
+        packet.arrive()
+        self._log += (packet.node, packet.sampled_ns, now)
+        if len(self._log) >= 12_000:
+            self._settle()
+
+    def _settle(self) -> None:
+        _book(np.array(self._log, np.int64).reshape(-1, 3), LATENCY_BIN_RATIO, self._counts, self._sums, self._histogram)
+        self._log = []
+
+    def sums(self) -> dict[str, Any]:
+        self._settle()
+        (delivered, freshest, since), (latency, area), end = self._counts, self._sums, self._duration_ns
+        area = area + (end - since) * ((end - freshest) / 2 + (since - freshest) / 2)
+        sums = {"delivered": delivered, "latency_s": latency / NS_PER_S, "mean_age_s": area / end / NS_PER_S}
+        return sums | {"latency_histogram": self._histogram * [[1], [1 / NS_PER_S]]} if latency.any() else sums
+
+
+@kernel
+def _book(log: Integers, ratio: float, counts: Integers, sums: Reals, histogram: Reals) -> None:
+    for entry in range(len(log)):
+        node, sampled, now = log[entry, 0], log[entry, 1], log[entry, 2]
+        counts[0, node] += 1
+        latency = now - sampled
+        if latency:
+            place = int(math.log(latency) / math.log(ratio))
+            sums[0, node] += latency
+            histogram[0, place] += 1
+            histogram[1, place] += latency
+        freshest, since = counts[1, node], counts[2, node]
+        if sampled > freshest:  # a packet that was overtaken tells nothing newer
+            sums[1, node] += (now - since) * ((now - freshest) / 2 + (since - freshest) / 2)
+            counts[1, node], counts[2, node] = sampled, now

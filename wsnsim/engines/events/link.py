@@ -1,0 +1,83 @@
+"""A link: one hop of a route. It fades a packet, delays it, and hands it on."""
+
+from typing import TYPE_CHECKING
+
+from wsnsim.core.units import NS_PER_S
+from wsnsim.engines.events.channel import Channel
+from wsnsim.engines.events.node import RECEIVE, TRANSMIT, Node
+from wsnsim.engines.events.packet import Packet, Reception, Route
+from wsnsim.engines.events.world import Process, World
+from wsnsim.radio import fates
+from wsnsim.scenario.levels import LinkMap
+
+if TYPE_CHECKING:
+    from wsnsim.engines.events.station import Station
+
+
+class Link:
+    """Under the ideal MAC with no airtime a packet needs no event here; else its sender's station takes it."""
+
+    def __init__(
+        self,
+        world: World,
+        links: LinkMap,
+        ends: tuple[Node, Node],
+        channel: Channel,
+        station: "Station | None",
+        onward: Route,
+        last: bool,
+    ) -> None:
+        self.world, self.links, (self.sender, self.receiver) = world, links, ends
+        self.channel, self._station, self._onward, self._last = channel, station, onward, last
+        mac, scenario = links.level.mac, world.scenario
+        self.frame_bytes = mac.payload(world.setup.length) + mac.overhead_bytes
+        self._watched = bool(scenario.energy or scenario.timing.outages or world.tracer)
+        self._distance_m = float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
+        self.send: Route = self._queue if station else self._send_at_once
+
+    def _queue(self, packet: Packet) -> None:
+        assert self._station
+        self._station.enqueue(self, packet)
+
+    def _send_at_once(self, packet: Packet) -> None:
+        if self._watched and not self.pay_to_send(self.sender, self.frame_bytes):
+            return packet.end(fates.NODE_DOWN)
+        self.sender.transmissions += 1
+        now = self.world.env.now
+        reception = self.channel.receive(now)
+        outcome = fates.USED if reception[3] else fates.ALARM if self.channel.analog else fates.FADED
+        if self._watched:
+            if not self.pay_to_receive(self.receiver, self.frame_bytes):
+                outcome = fates.NODE_DOWN
+            if self.world.tracer:
+                self.world.tracer.frame(packet, self.sender.number, self.receiver.number, now, outcome)
+        return self.conclude(packet, reception, outcome)
+
+    def conclude(self, packet: Packet, reception: Reception, outcome: int) -> None:
+        """``USED`` stands for received. A packet that will raise the alarm still reaches a fusion center."""
+        if outcome != fates.USED:
+            if outcome != fates.ALARM or not self._last:
+                return packet.end(outcome)
+            packet.alarm = True
+        packet.hops += (reception,)
+        if self.channel.delays is None:
+            return self._onward(packet)
+        self.world.travelling[packet] = None
+        self.world.env.process(self._travel(packet, next(self.channel.delays)))
+        return None
+
+    def _travel(self, packet: Packet, delay_ns: int) -> Process:
+        yield self.world.env.timeout(delay_ns)
+        del self.world.travelling[packet]
+        self._onward(packet)
+
+    def pay_to_send(self, node: Node, frame_bytes: int) -> bool:
+        if not (energy := self.world.scenario.energy) or node is self.world.sink:
+            return node.is_up()
+        airtime_ns = self.links.level.mac.airtime_ns(frame_bytes)
+        return node.spend(TRANSMIT, energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m), airtime_ns)
+
+    def pay_to_receive(self, node: Node, frame_bytes: int) -> bool:
+        if not (energy := self.world.scenario.energy) or node is self.world.sink:
+            return node.is_up()
+        return node.spend(RECEIVE, energy.receive_j(8 * frame_bytes))

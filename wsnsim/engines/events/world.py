@@ -1,0 +1,44 @@
+"""What the processes of one run share."""
+
+from typing import Any
+
+import numpy as np
+import simpy
+
+from wsnsim.core.streams import Stream
+from wsnsim.engines.events.backlog import Backlog
+from wsnsim.engines.events.deliveries import Deliveries
+from wsnsim.engines.events.node import Health, Node
+from wsnsim.engines.events.packet import Message, Packet
+from wsnsim.engines.events.tracing import Tracer
+from wsnsim.scenario.organizer import Organizer
+from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.synchrony import keeps_true_time
+
+Process = Any  # a generator of SimPy events
+
+
+class World:
+    def __init__(self, setup: Setup, run: int, traced: bool) -> None:
+        scenario = setup.scenario
+        self.env: Any = simpy.Environment()  # SimPy types its time as a float; here it is always an int
+        self.setup, self.scenario, self.run = setup, scenario, run
+        self.organizer, self.health = Organizer(setup, run), Health()
+        self.deployment = deployment = self.organizer.deployment
+        self.backlog, self.deliveries = Backlog(setup, run), Deliveries(setup)
+        self.tracer = Tracer(self.env) if traced else None
+        self.new_packet = self.tracer.new_packet if self.tracer else Packet
+        self.new_message = self.tracer.new_message if self.tracer else Message
+        self.travelling: dict[Packet, None] = {}  # packets that are waiting out their delay
+
+        self.nodes = [
+            Node(self.env, self.health, number, Stream(scenario.seed, run, deployment.address(number)), charge_j)
+            for number, charge_j in enumerate(self.organizer.full_batteries().tolist())
+        ]
+        self.sensors, self.sink = self.nodes[: setup.nodes], self.nodes[-1]
+        if not keeps_true_time(clock := scenario.timing.clock):
+            for node in self.sensors:
+                node.true_time = clock.start(node.number, node.stream.generator("clock"))
+
+    def alive(self) -> Any:
+        return np.array([node.is_up() for node in self.nodes])

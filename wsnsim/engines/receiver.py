@@ -1,0 +1,47 @@
+"""Works out the numbers in packets that arrived.
+
+An engine moves only a sample's address. Its values are drawn here, many packets at a time, and never for
+a packet that is lost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.streams import Cells, normals
+from wsnsim.estimators.window import Windows
+from wsnsim.radio.equalizer import Hops, distort, equalize
+from wsnsim.scenario.setup import Setup, Source
+
+
+class Arrivals(NamedTuple):
+    """Packets in the order of their updates; ``bounds`` and ``owner`` are as in ``Windows``."""
+
+    cells: Cells
+    sampled_ns: Integers
+    age_s: Reals
+    hops: Hops
+    bounds: Integers
+    owner: Integers
+
+
+def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -> Windows:
+    """z̄ = g (a z + noise) of each packet, or a z + noise if not ``equalized``."""
+    scenario, cells = setup.scenario, arrivals.cells
+    gain, noise_scale, noise_variance, noise_gain = equalize(arrivals.hops, last_hop=equalized)
+    if half_life_s := scenario.fusion.age_half_life_s:
+        # Scaling a packet by the root of its weight gives it that weight in any least-squares estimator.
+        root = 0.5 ** (arrivals.age_s / half_life_s / 2)
+        gain, noise_scale = gain * root, noise_scale * root
+        noise_variance, noise_gain = noise_variance * root**2, noise_gain * root**2
+
+    data = source.sample(cells, arrivals.sampled_ns)
+    distort(data, gain, noise_scale, normals(scenario.seed, "link-noise", cells, len(data)))
+
+    measured = noise_variance
+    if any(estimator.needs_noise_samples for estimator in scenario.estimators):
+        samples = normals(scenario.seed, "noise-samples", cells, scenario.link.noise_samples)
+        measured = np.abs(noise_scale) ** 2 * np.mean(np.abs(samples) ** 2, axis=0)
+    sender = cells.node.astype(np.int64)
+    return Windows(data, noise_variance, sender, arrivals.age_s, noise_gain, measured, arrivals.bounds, arrivals.owner)

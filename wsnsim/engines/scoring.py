@@ -1,0 +1,99 @@
+"""Compares estimates with the truth, and adds the errors of runs that did not diverge to a tally."""
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Flags, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.engines.tally import Tally
+from wsnsim.scenario.setup import Setup
+
+DIVERGENCE_FACTOR = 1e6
+
+
+def divergence_threshold(setup: Setup, truth: Complexes) -> float:
+    """A run has diverged once its squared error passes this, however briefly."""
+    signal_power = np.max(np.sum(truth.real**2 + truth.imag**2, axis=-1))
+    return DIVERGENCE_FACTOR * float(1 + signal_power + np.max(setup.scenario.signal.noise_variance))
+
+
+@kernel
+def to_errors(estimates: Complexes, truth: Complexes) -> Reals:
+    """Turn estimates (times, length) into errors w° − w in place, and return their squared norms."""
+    deviation = np.empty(len(estimates))
+    for i in range(len(estimates)):
+        when, total = min(i, len(truth) - 1), 0.0
+        for m in range(estimates.shape[1]):
+            error = truth[when, m] - estimates[i, m]
+            estimates[i, m] = error
+            total += error.real**2 + error.imag**2
+        deviation[i] = total
+    return deviation
+
+
+def prediction_error(setup: Setup, errors: Complexes) -> Reals | None:
+    """For a recording: the mean of |d − u w|² over all its clean readings, for each estimate w."""
+    if not (recording := setup.recording):
+        return None
+    excess = np.sum((errors.conj() @ recording.covariance * errors).real, axis=-1)
+    return np.asarray(recording.least_squares_error + excess)
+
+
+class Scores:
+    """The curves of a batch of runs."""
+
+    def __init__(self, setup: Setup, runs: int) -> None:
+        count, steps, parts = len(setup.scenario.estimators), setup.scenario.steps, 2 * setup.length
+        self._steady = setup.steady_steps
+        self.tally = Tally(
+            sums={
+                "deviation": np.zeros((count, 2, steps)),  # the second axis is the sum, then the sum of squares
+                "error": np.zeros((count, 2, steps * parts)),  # real and imaginary parts in turn
+                "steady_error": np.zeros((count, 2, parts)),
+            },
+            per_run={"steady": np.full((runs, count), np.inf), "trend": np.zeros((runs, count))},
+        )
+        if setup.recording:
+            self.tally.sums["prediction"] = np.zeros((count, 2, steps))
+
+    def add(self, estimator: int, errors: Complexes, deviation: Reals, prediction: Reals | None, kept: Flags) -> None:
+        """The first two axes are runs and steps."""
+        sums, per_run = self.tally.sums, self.tally.per_run
+        parts = errors.view(np.float64)
+        _accumulate(deviation, kept, sums["deviation"][estimator])
+        _accumulate(parts.reshape(len(kept), -1), kept, sums["error"][estimator])
+        _accumulate(_steady_mean(parts, self._steady), kept, sums["steady_error"][estimator])
+        if prediction is not None:
+            _accumulate(prediction, kept, sums["prediction"][estimator])
+        steady = _steady_mean(deviation[:, :, None], self._steady)[kept, 0]
+        per_run["steady"][kept, estimator] = steady
+        last_half = _steady_mean(deviation[:, :, None], max(1, self._steady // 2))[kept, 0]
+        per_run["trend"][kept, estimator] = 2 * (last_half - steady)
+
+
+@kernel
+def _accumulate(values: Reals, kept: Flags, out: Reals) -> None:
+    total, squares = out[0], out[1]
+    for run in range(len(values)):
+        if kept[run]:
+            _add_row(values[run], total, squares)
+
+
+@kernel
+def _add_row(row: Reals, total: Reals, squares: Reals) -> None:
+    for i in range(len(row)):
+        total[i] += row[i]
+    for i in range(len(row)):
+        squares[i] += row[i] * row[i]
+
+
+@kernel
+def _steady_mean(values: Reals, last: int) -> Reals:
+    runs, steps, width = values.shape
+    mean = np.zeros((runs, width))
+    for run in range(runs):
+        for column in range(width):
+            total = 0.0
+            for step in range(steps - last, steps):
+                total += values[run, step, column]
+            mean[run, column] = total / last
+    return mean

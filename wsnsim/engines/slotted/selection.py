@@ -1,0 +1,76 @@
+"""Picks out the cells whose packet arrived. No loop branches on that, as it cannot be predicted."""
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.compiled import kernel
+from wsnsim.core.philox import Words
+from wsnsim.core.streams import Cells
+from wsnsim.radio.equalizer import Hops
+from wsnsim.radio.link import Budget
+
+
+def select(chosen: Flags, cells: Cells, h: Complexes, estimate: Complexes, budget: Budget) -> tuple[Cells, Hops, Integers]:
+    """The chosen cells, their hops, and where each step's packets start among them."""
+    places, bounds = _places(chosen, len(budget.noise_variance))
+    count = bounds[-1]
+    used = Cells(*np.empty((3, count), np.uint32))
+    hops = Hops(np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1))
+    channel = np.asarray(h, np.complex128), np.asarray(estimate, np.complex128)
+    _gather(places, *cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, *used, *hops[:3])
+    return used, hops, bounds
+
+
+@kernel
+def _places(chosen: Flags, nodes: int) -> tuple[Words, Integers]:
+    places, bounds = np.empty(len(chosen) + 1, np.uint32), np.zeros(len(chosen) // nodes + 1, np.int64)
+    count = 0
+    for window in range(len(bounds) - 1):
+        for cell in range(window * nodes, (window + 1) * nodes):
+            places[count] = cell
+            count += chosen[cell]
+        bounds[window + 1] = count
+    return places, bounds
+
+
+@kernel
+def _gather(
+    places: Words,
+    run: Words,
+    node: Words,
+    number: Words,
+    h: Complexes,
+    estimate: Complexes,
+    analog: bool,
+    amplitude: Reals,
+    noise: Reals,
+    used_run: Words,
+    used_node: Words,
+    used_number: Words,
+    gain: Complexes,
+    estimated_gain: Complexes,
+    noise_variance: Reals,
+) -> None:
+    for p in range(len(gain)):
+        cell = places[p]
+        k = node[cell]
+        used_run[p], used_node[p], used_number[p], noise_variance[p] = run[cell], k, number[cell], noise[k]
+        gain[p] = amplitude[k] * h[cell] if analog else 1
+        estimated_gain[p] = amplitude[k] * estimate[cell] if analog else 1
+
+
+@kernel
+def count_deliveries(passed: Flags, age: Integers, delivered: Integers, age_sum: Integers) -> None:
+    """Add up each node's packets, and the age in steps of its freshest one. ``age`` carries on."""
+    runs, steps, nodes = passed.shape
+    for run in range(runs):
+        for node in range(nodes):
+            current, count, total = age[run, node], 0, 0
+            for step in range(steps):
+                arrived = np.int64(passed[run, step, node])
+                current = (current + 1) & (arrived - 1)
+                count += arrived
+                total += current
+            age[run, node] = current
+            delivered[node] += count
+            age_sum[node] += total
