@@ -31,10 +31,15 @@ class Plugin(Parameters):
         if Plugin in cls.__bases__ or (cls.built_in() and "kind" not in vars(cls)):
             return
         if "kind" not in vars(cls):
-            cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
-        if cls.kind in cls.kinds and cls.kinds[cls.kind].built_in():
+            name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+            cls.kind = f"own-{name}" if cls._is_reserved(name) else name
+        if cls._is_reserved(cls.kind):
             raise InputError(f"{cls.__name__} cannot take the built-in kind {cls.kind!r}; set another kind")
         cls.kinds[cls.kind] = cls
+
+    @classmethod
+    def _is_reserved(cls, kind: str) -> bool:
+        return kind in cls.kinds and cls.kinds[kind].built_in()
 
     @classmethod
     def built_in(cls) -> bool:

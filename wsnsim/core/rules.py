@@ -158,7 +158,8 @@ NodeId = Annotated[str, NODE_ID]
 NodeIds = Annotated[Sequence[str], NODE_ID.listed("a list of node ids")]
 Point = Annotated[Sequence[float], POINT]
 Points = Annotated[
-    Sequence[Sequence[float]], POINT.listed(f"a list of 1 to {limits.NODES:,} [x, y] in metres", 1, limits.NODES)
+    Sequence[Sequence[float]],
+    POINT.listed(f"a list of 1 to {limits.NODES:,} [x, y] in metres", 1, limits.NODES),
 ]
 
 PerNode = float | Sequence[float]

@@ -89,10 +89,14 @@ def _kind(kind: Any) -> Any:
 
 def _superseded(table: dict[str, Any], key: str, value: Any) -> list[str]:
     if key != "kind":
-        rivals = [rival for group in _RIVALS if key in group for rival in group if rival != key and rival in table]
+        rivals = [
+            rival for group in _RIVALS if key in group for rival in group if rival != key and rival in table
+        ]
         return rivals + [dependent for rival in rivals for dependent in _DEPENDENTS.get(rival, ())]
     for family in Plugin.__subclasses__():
-        old, new = (family.kinds.get(str(_kind(kind))) for kind in (table.get("kind", family.default_kind), value))
+        old, new = (
+            family.kinds.get(str(_kind(kind))) for kind in (table.get("kind", family.default_kind), value)
+        )
         if old and new:
             return [field for field in old.model_fields if field not in new.model_fields]
     return []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells
 from wsnsim.core.units import NS_PER_S, to_ns
 from wsnsim.scenario.inputs import Inputs
@@ -58,6 +59,12 @@ class Setup:
     @property
     def duration_ns(self) -> int:
         return self.scenario.steps * self.period_ns
+
+    @cached_property
+    def samples_per_run(self) -> float:
+        """Roughly: sleep, failures and the end of a recording are not counted."""
+        periods_s = of_nodes(self.scenario.timing.period_s or self.scenario.period_s, self.nodes)
+        return float(np.sum(self.duration_ns / NS_PER_S / periods_s))
 
     @property
     def steady_steps(self) -> int:

@@ -84,7 +84,8 @@ class Signal(Parameters):
     regressor_variance: PositivePerNode | None = None
     """Scales that covariance. Default: 1."""
     regressor_covariance: (
-        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)] | None
+        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)]
+        | None
     ) = None
     """R = E[u* u] in full."""
     noise_variance: NonNegativePerNode = 0.0
@@ -99,7 +100,9 @@ class Signal(Parameters):
     def check(self) -> None:
         if self.parameter is None:
             if self.recording is None:
-                raise InputError(f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter")
+                raise InputError(
+                    f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter"
+                )
             for key in type(self).model_fields:
                 if key != "recording" and getattr(self, key):
                     raise InputError("describes the synthetic signal; remove it to use a recording", key)
@@ -107,7 +110,9 @@ class Signal(Parameters):
         length = len(self.parameter)
         for place, jump in enumerate(self.jumps):
             if len(jump.parameter) != length:
-                raise refusal(jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter")
+                raise refusal(
+                    jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter"
+                )
         if any(a.time_s >= b.time_s for a, b in itertools.pairwise(self.jumps)):
             raise refusal([jump.time_s for jump in self.jumps], "times that increase", "jumps")
         for matrix in self._given_covariances():
@@ -122,7 +127,9 @@ class Signal(Parameters):
     def check_nodes(self, nodes: int) -> None:
         given = self._given_covariances()
         if given is self.regressor_covariance and len(given) != nodes:
-            problem = f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
+            problem = (
+                f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
+            )
             raise InputError(problem, "regressor_covariance")
 
     @property
@@ -133,7 +140,10 @@ class Signal(Parameters):
         """The distinct matrices R, and which of them each node has."""
         if given := self._given_covariances():
             return np.array(given, np.complex128), np.arange(nodes) % len(given)
-        pairs = [of_nodes(self.regressor_correlation or 0.0, nodes), of_nodes(self.regressor_variance or 1.0, nodes)]
+        pairs = [
+            of_nodes(self.regressor_correlation or 0.0, nodes),
+            of_nodes(self.regressor_variance or 1.0, nodes),
+        ]
         (correlation, variance), which = np.unique(pairs, axis=1, return_inverse=True)
         entries = np.arange(len(self.parameter or ()))
         distance = np.abs(entries[:, None] - entries)

@@ -13,6 +13,7 @@ Averaging gives, for P = E[w̃ w̃*], X = E[w̃ w°*] and V = E[w° w°*],
 with L = Σ E[I G] ℓ and K = Σ E[I y] R + L. All matrices here are in the eigenbasis of K.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -51,8 +52,17 @@ class Recursion:
         self.length = len(rates)
         self.identity = np.eye(self.length)
 
+    def with_step_size(self, step_size: float) -> "Recursion":
+        """Keeps all that does not depend on the step size."""
+        other = copy.copy(self)
+        other.mu = step_size
+        vars(other).pop("modes", None)
+        return other
+
     def _pooled(self, weights: Reals) -> Reals:
-        return np.asarray(np.bincount(self.statistics.covariance_of, weights, len(self.statistics.covariances)))
+        return np.asarray(
+            np.bincount(self.statistics.covariance_of, weights, len(self.statistics.covariances))
+        )
 
     def _sum(self, weights: Reals, matrices: Complexes | None = None) -> Complexes:
         """Σ weight × R over the nodes."""
@@ -78,7 +88,10 @@ class Recursion:
         S = self._sum(s.leak * (m.yG - m.y * m.G))
         t = float(s.leak**2 @ (m.GG - m.G**2))
         Z = self._sum(s.link_noise * m.yG) + s.link_noise**2 @ m.GG * self.identity
-        sensor = self._sum(s.measurement_noise * m.yy) + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
+        sensor = (
+            self._sum(s.measurement_noise * m.yy)
+            + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
+        )
         return S, t, Z, sensor
 
     @cached_property
@@ -133,7 +146,9 @@ class Recursion:
         pull = mu * L * self.identity - mu**2 * (np.diag(L * self.rates + t) + S)
         # pull X + its conjugate transpose is linear in these coordinates of X, so it is one matrix product.
         columns = pull.T[:, :, None]
-        shapes = np.concatenate([columns * parameter.conj(), 1j * columns * parameter.conj(), columns * self.identity[:, None]])
+        shapes = np.concatenate(
+            [columns * parameter.conj(), 1j * columns * parameter.conj(), columns * self.identity[:, None]]
+        )
         total += np.hstack([mean.real, mean.imag, lag]) @ pack(shapes + shapes.conj().transpose(0, 2, 1))
         spread = pack(np.outer(parameter, parameter.conj())) + np.outer(wander, self.identity)
         return np.asarray(total + mu**2 * (L**2 + t) * spread)

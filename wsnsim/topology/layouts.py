@@ -25,7 +25,11 @@ def _circle(nodes: int, stream: Stream) -> Reals:
     return np.column_stack([np.cos(angles), np.sin(angles)]) / 2
 
 
-_LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {"uniform": _uniform, "grid": _grid, "circle": _circle}
+_LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {
+    "uniform": _uniform,
+    "grid": _grid,
+    "circle": _circle,
+}
 
 
 def place(network: Network, nodes: int, seed: int, run: int) -> Reals:

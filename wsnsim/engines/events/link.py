@@ -32,7 +32,9 @@ class Link:
         mac, scenario = links.level.mac, world.scenario
         self.frame_bytes = mac.payload(world.setup.length) + mac.overhead_bytes
         self._watched = bool(scenario.energy or scenario.timing.outages or world.tracer)
-        self._distance_m = float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
+        self._distance_m = (
+            float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
+        )
         self.send: Route = self._queue if station else self._send_at_once
 
     def _queue(self, packet: Packet) -> None:
@@ -75,7 +77,9 @@ class Link:
         if not (energy := self.world.scenario.energy) or node is self.world.sink:
             return node.is_up()
         airtime_ns = self.links.level.mac.airtime_ns(frame_bytes)
-        return node.spend(TRANSMIT, energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m), airtime_ns)
+        return node.spend(
+            TRANSMIT, energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m), airtime_ns
+        )
 
     def pay_to_receive(self, node: Node, frame_bytes: int) -> bool:
         if not (energy := self.world.scenario.energy) or node is self.world.sink:

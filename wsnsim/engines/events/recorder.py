@@ -51,7 +51,10 @@ class Recorder:
             if row not in self._heads:
                 self._heads[row] = np.zeros((len(errors) + 1, len(self._readings)))
             chosen = rows == row
-            self._heads[row][:-1, steps[chosen]], self._heads[row][-1, steps[chosen]] = deviation[:, chosen], 1
+            self._heads[row][:-1, steps[chosen]], self._heads[row][-1, steps[chosen]] = (
+                deviation[:, chosen],
+                1,
+            )
 
     def tally(self) -> Tally:
         self._score()
@@ -63,7 +66,13 @@ class Recorder:
             kept &= head[:-1].max(axis=1) < threshold
         for place in range(len(kept)):
             one = slice(place, place + 1)
-            scores.add(place, errors[one], deviation[one], prediction[one] if self._setup.recording else None, kept[one])
+            scores.add(
+                place,
+                errors[one],
+                deviation[one],
+                prediction[one] if self._setup.recording else None,
+                kept[one],
+            )
         for row, head in self._heads.items():
             tier, node = divmod(row - 1, len(self._setup.deployment.ids))
             both = np.stack([head[:-1], np.broadcast_to(head[-1], head[:-1].shape)])

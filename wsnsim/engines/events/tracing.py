@@ -36,12 +36,19 @@ class Tracer:
 
     def _follow(self, packet: _Traced, kind: str) -> _Traced:
         packet.env = self._env
-        packet.record = {"packet": len(self.packets), "kind": kind, "node": packet.node, "number": packet.number}
+        packet.record = {
+            "packet": len(self.packets),
+            "kind": kind,
+            "node": packet.node,
+            "number": packet.number,
+        }
         packet.record |= {"sampled_ns": packet.sampled_ns, "transmissions": 0}
         self.packets.append(packet.record)
         return packet
 
-    def frame(self, packet: Packet, sender: int, receiver: int, start_ns: int, outcome: int, kind: str = "data") -> None:
+    def frame(
+        self, packet: Packet, sender: int, receiver: int, start_ns: int, outcome: int, kind: str = "data"
+    ) -> None:
         """A frame that ends now."""
         assert isinstance(packet, _Traced)
         packet.record["transmissions"] += kind == "data"

@@ -33,11 +33,16 @@ class Wiring:
         if path is None:
             return no_route
         world, links = self._world, self._world.organizer.link_maps[level]
-        medium = {"per-cluster": (level, cluster), "per-tier": level, "single": None}[world.scenario.network.channels]
+        medium = {"per-cluster": (level, cluster), "per-tier": level, "single": None}[
+            world.scenario.network.channels
+        ]
         route = destination
         for sender, receiver in reversed(list(itertools.pairwise(path))):
             station = None if links.level.mac.instantaneous else self._station(medium, level, sender)
-            ends, channel = (world.nodes[sender], world.nodes[receiver]), self._channel(level, sender, receiver)
+            ends, channel = (
+                (world.nodes[sender], world.nodes[receiver]),
+                self._channel(level, sender, receiver),
+            )
             route = Link(world, links, ends, channel, station, route, last=receiver == path[-1]).send
         return route
 
@@ -45,13 +50,19 @@ class Wiring:
         """A sensor's first link draws as it does in a star, whoever receives it."""
         earlier = self._opened[kind, level, node]
         self._opened[kind, level, node] += 1
-        return replace(self._world.nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else "")
+        return replace(
+            self._world.nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else ""
+        )
 
     def _channel(self, level: int, sender: int, receiver: int) -> Channel:
         key, world = (level, sender, receiver), self._world
         if key not in self._channels:
             self._channels[key] = self._former_channels.get(key) or Channel(
-                world.organizer.link_maps[level], sender, receiver, self._stream("link", level, sender), world.setup.period_ns
+                world.organizer.link_maps[level],
+                sender,
+                receiver,
+                self._stream("link", level, sender),
+                world.setup.period_ns,
             )
         return self._channels[key]
 
@@ -71,9 +82,13 @@ class Wiring:
                 station = self.stations[medium, *sender]
                 station.slot, station.slots = slot, len(senders)
                 in_use.add(station)
-        self.stations = {key: each for key, each in self.stations.items() if each in in_use or any(each.held())}
+        self.stations = {
+            key: each for key, each in self.stations.items() if each in in_use or any(each.held())
+        }
         if energy := world.scenario.energy:
             listeners = heads | {receiver for _, _, receiver in self._channels}
             for node in world.nodes[:-1]:
-                node.idle_at(*(LISTEN, energy.listen_w) if node.number in listeners else (SLEEP, energy.sleep_w))
+                node.idle_at(
+                    *(LISTEN, energy.listen_w) if node.number in listeners else (SLEEP, energy.sleep_w)
+                )
         self._former_channels, self._channels, self._senders = self._channels, {}, defaultdict(set)

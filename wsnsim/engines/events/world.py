@@ -32,7 +32,13 @@ class World:
         self.travelling: dict[Packet, None] = {}  # packets that are waiting out their delay
 
         self.nodes = [
-            Node(self.env, self.health, number, Stream(scenario.seed, run, deployment.address(number)), charge_j)
+            Node(
+                self.env,
+                self.health,
+                number,
+                Stream(scenario.seed, run, deployment.address(number)),
+                charge_j,
+            )
             for number, charge_j in enumerate(self.organizer.full_batteries().tolist())
         ]
         self.sensors, self.sink = self.nodes[: setup.nodes], self.nodes[-1]

@@ -10,14 +10,20 @@ from wsnsim.radio.equalizer import Hops
 from wsnsim.radio.link import Budget
 
 
-def select(chosen: Flags, cells: Cells, h: Complexes, estimate: Complexes, budget: Budget) -> tuple[Cells, Hops, Integers]:
+def select(
+    chosen: Flags, cells: Cells, h: Complexes, estimate: Complexes, budget: Budget
+) -> tuple[Cells, Hops, Integers]:
     """The chosen cells, their hops, and where each step's packets start among them."""
     places, bounds = _places(chosen, len(budget.noise_variance))
     count = bounds[-1]
     used = Cells(*np.empty((3, count), np.uint32))
-    hops = Hops(np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1))
+    hops = Hops(
+        np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1)
+    )
     channel = np.asarray(h, np.complex128), np.asarray(estimate, np.complex128)
-    _gather(places, *cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, *used, *hops[:3])
+    _gather(
+        places, *cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, *used, *hops[:3]
+    )
     return used, hops, bounds
 
 

@@ -1,0 +1,3 @@
+from wsnsim.cli.main import main
+
+main()

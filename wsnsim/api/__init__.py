@@ -1,0 +1,1 @@
+"""The functions and classes that scripts call. ``wsnsim`` itself exports them."""

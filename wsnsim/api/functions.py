@@ -1,0 +1,156 @@
+"""Run, sweep, predict, tune and trace."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from wsnsim.api.output import check_formats, figure_files, write_folder
+from wsnsim.api.progress import showing
+from wsnsim.api.results import Place, Result, SweepResult, Trace
+from wsnsim.core.errors import InputError, SimulationWarning
+from wsnsim.report.exports import csv_bytes
+from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.study.axes import Axes
+from wsnsim.study.checkpoints import Checkpoints
+from wsnsim.study.dataset import RESULT_FILE, read_dataset
+from wsnsim.study.execution import Options
+from wsnsim.study.files import claim_folder, refuse_to_replace
+from wsnsim.study.memory import check_memory
+from wsnsim.study.single import Single
+from wsnsim.study.sweep import Sweep
+from wsnsim.study.tasks import Engine
+from wsnsim.study.trace import check_traceable, trace_run
+from wsnsim.study.tuning import Recommendation, recommend
+from wsnsim.theory import prediction
+
+
+def _scenario(source: Scenario | Place) -> Scenario:
+    return source if isinstance(source, Scenario) else Scenario.load(source)
+
+
+def run(
+    scenario: Scenario | Place,
+    *,
+    engine: Engine = "auto",
+    workers: int | None = None,
+    scheduler: Any = None,
+    ci_width_db: float | None = None,
+    max_runs: int = Options.max_runs,
+    out: Place | None = None,
+    force: bool = False,
+    figures: Sequence[str] = ("png",),
+    save_trace: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Simulate a scenario, a scenario file or a preset.
+
+    ``workers`` defaults to all cores; ``scheduler`` is a Dask address or Client to use in their place.
+    With ``ci_width_db``, the runs double until every 95% interval is that narrow, or ``max_runs`` is reached.
+    With ``out``, finished runs are saved there as they come, and the same call resumes. The folder gets
+    the result, CSV files, figures in the formats of ``figures``, and with ``save_trace`` the first run's trace.
+    """
+    scenario, options = _scenario(scenario), Options(engine, workers, scheduler, ci_width_db, max_runs)
+    if save_trace:
+        if out is None:
+            raise InputError("a trace needs a folder to go to; give --out (out=), or call wsnsim.trace")
+        check_traceable(setup_of(scenario))
+
+    def trace_files() -> dict[str, bytes]:
+        found = trace(scenario)
+        tables = {"trace.csv": csv_bytes(found.packets), "frames.csv": csv_bytes(found.frames)}
+        return tables | figure_files({"timeline": lambda ax: found.plot(ax=ax)}, figures)
+
+    study = Single(scenario, options)
+    return Result(
+        _carry_out(study, options, out, force, figures, progress, trace_files if save_trace else dict)
+    )
+
+
+def sweep(
+    scenario: Scenario | Place,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    points: Iterable[Mapping[str, Any]] | None = None,
+    engine: Engine = "auto",
+    workers: int | None = None,
+    scheduler: Any = None,
+    ci_width_db: float | None = None,
+    max_runs: int = Options.max_runs,
+    out: Place | None = None,
+    force: bool = False,
+    figures: Sequence[str] = ("png",),
+    progress: bool | None = None,
+) -> SweepResult:
+    """Simulate the grid of the values in ``over``, a list of ``points``, or the grid at each point.
+
+    Keys are those of ``Scenario.replace``, and the options those of ``run``. Every point is validated before
+    any runs. One that fails while running is reported in a warning and in ``failures``, and the rest finish.
+    """
+    options = Options(engine, workers, scheduler, ci_width_db, max_runs)
+    study = Sweep(_scenario(scenario), Axes.of(over, points), options)
+    return SweepResult(_carry_out(study, options, out, force, figures, progress, dict))
+
+
+def _carry_out(
+    study: Single | Sweep,
+    options: Options,
+    out: Place | None,
+    force: bool,
+    figures: Sequence[str],
+    progress: bool | None,
+    extra_files: Callable[[], dict[str, bytes]],
+) -> xr.Dataset:
+    check_formats(figures)
+    with options.start_workers(study.jobs) as workers:
+        if out is None:
+            with showing(progress) as show:
+                return study.simulate(workers, None, show)
+        folder = Path(out)
+        with claim_folder(folder):
+            if not _extends(study, folder):
+                refuse_to_replace(folder / RESULT_FILE, force, ", which reuses the runs that still apply")
+            with showing(progress) as show:
+                dataset = study.simulate(workers, Checkpoints(folder / "checkpoints"), show)
+            write_folder(folder, dataset, figures, extra_files())
+    return dataset
+
+
+def _extends(study: Single | Sweep, folder: Path) -> bool:
+    with suppress(InputError):
+        return isinstance(study, Sweep) and study.includes(read_dataset(folder))
+    return False
+
+
+def predict(scenario: Scenario | Place) -> prediction.Prediction:
+    """The exact theory of each estimator, or the reason that there is none."""
+    setup = setup_of(_scenario(scenario))
+    check_memory(setup, "theory")
+    return prediction.predict(setup)
+
+
+def tune(
+    scenario: Scenario | Place, target_msd_db: float | None = None, *, workers: int | None = None
+) -> list[Recommendation]:
+    """From theory: the step size that reaches a target soonest and the power that it needs, and if the
+    parameter drifts, the step size that tracks it best. The scenario's ``runs`` confirm each.
+    """
+
+    def simulate(trial: Scenario) -> xr.Dataset:
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", SimulationWarning
+            )  # a trial stops at the target, unsettled on purpose
+            return run(trial, workers=workers).dataset
+
+    scenario = _scenario(scenario)
+    check_memory(setup_of(scenario), "theory")
+    return recommend(scenario, target_msd_db, simulate)
+
+
+def trace(scenario: Scenario | Place, run: int = 0) -> Trace:
+    """Every packet of one run: the very run that has this number in the scenario's result."""
+    return Trace(*trace_run(setup_of(_scenario(scenario)), run))

@@ -1,0 +1,65 @@
+"""The output folder of a run or a sweep."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from wsnsim.core.errors import refusal
+from wsnsim.report.exports import csv_bytes, csv_tables
+from wsnsim.study.dataset import RESULT_FILE, dataset_bytes
+from wsnsim.study.files import write_atomically
+
+FORMATS = ("png", "pdf", "svg")
+_LISTING, _PAGE = ".written", "report.html"
+
+
+def check_formats(formats: Sequence[str]) -> None:
+    if isinstance(formats, str) or not set(formats) <= set(FORMATS):
+        raise refusal(formats, f"a list of {', '.join(FORMATS)}", "figures")
+
+
+def figure_files(
+    drawings: dict[str, Callable[..., Any]], formats: Sequence[str], height_in: float = 2.7
+) -> dict[str, bytes]:
+    from wsnsim.report.style import render
+
+    rendered = {name: render(draw, formats, height_in) for name, draw in drawings.items()}
+    return {
+        f"{name}.{extension}": content
+        for name, files in rendered.items()
+        for extension, content in files.items()
+    }
+
+
+def write_folder(folder: Path, dataset: xr.Dataset, formats: Sequence[str], extra: dict[str, bytes]) -> None:
+    """The result comes last: until it is there, the same command resumes."""
+    files = {name: csv_bytes(table) for name, table in csv_tables(dataset).items()} | extra
+    if formats:
+        from wsnsim.report.figures import figures_of
+
+        files |= figure_files(
+            {name: partial(each.draw, dataset) for name, each in figures_of(dataset).items()}, formats
+        )
+    for name, content in files.items():
+        write_atomically(folder / name, content, durable=False)
+    # What an earlier result left would be taken for this one's.
+    for name in (_written_before(folder) | {_PAGE}) - files.keys():
+        (folder / name).unlink(missing_ok=True)
+    write_atomically(folder / _LISTING, "\n".join(files).encode())
+    write_atomically(folder / RESULT_FILE, dataset_bytes(dataset))
+
+
+def default_page(result: Path) -> Path:
+    if result.is_dir():
+        return result / _PAGE
+    return result.with_name(_PAGE) if result.name == RESULT_FILE else result.with_suffix(".html")
+
+
+def _written_before(folder: Path) -> set[str]:
+    listing = folder / _LISTING
+    names = listing.read_text(errors="replace").split() if listing.exists() else []
+    return {name for name in names if re.fullmatch(r"[\w-]+\.\w+", name)}

@@ -1,0 +1,184 @@
+"""Results: a Dataset that can summarize, plot, save and load itself."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from wsnsim.core.errors import InputError, suggest, warn
+from wsnsim.report.exports import csv_bytes, mat_bytes
+from wsnsim.report.tables import result_tables, tables_text
+from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.study import summary
+from wsnsim.study.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
+from wsnsim.study.files import write_new
+from wsnsim.study.statistics import Difference
+from wsnsim.study.variables import energy_to_reach
+
+if TYPE_CHECKING:  # Matplotlib is imported only when something is drawn
+    from matplotlib.axes import Axes
+
+Place = str | os.PathLike[str]
+
+
+class _Stored:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+
+    @classmethod
+    def load(cls, path: Place) -> Self:
+        """From a file or an output folder. It needs neither the input files nor your own classes."""
+        result = load_result(path)
+        if not isinstance(result, cls):
+            raise InputError(f"{path} holds a {type(result).__name__}; open it with wsnsim.load_result")
+        return result
+
+    @property
+    def scenario(self) -> Scenario:
+        """What was simulated; for a sweep, before its keys were set. This does need files and classes."""
+        scenario = Scenario(**tomllib.loads(self.dataset.attrs["scenario"]))
+        recorded = json.loads(self.dataset.attrs["inputs"])
+        for path, digest in setup_of(scenario).digests.items():
+            if recorded.get(path, digest) != digest:
+                warn(f"{path} has changed since this result was made.")
+        return scenario
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(json.loads(self.dataset.attrs["warnings"]))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row for each estimator, and in a sweep for each point."""
+        return summary.tidy(self.dataset)
+
+    def compare(self, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
+        """The steady MSD of ``first`` less that of ``second``, with a paired interval.
+
+        Each is an estimator's name or, in a sweep, a dict such as ``{"estimator": "clms", "period_s": 0.1}``.
+        """
+        return summary.compare(self.dataset, first, second)
+
+    def save(self, path: Place, *, force: bool = False) -> Path:
+        """Write it as its suffix says: ``.nc`` (the one that loads again), ``.mat``, ``.csv`` or ``.html``."""
+        writers = {
+            ".nc": dataset_bytes,
+            ".mat": mat_bytes,
+            ".csv": lambda dataset: csv_bytes(summary.tidy(dataset)),
+            ".html": _page_bytes,
+        }
+        if (suffix := Path(path).suffix.lower()) not in writers:
+            raise InputError(f"{path} has no known suffix. {suggest(suffix, writers)}")
+        return write_new(path, writers[suffix](self.dataset), force)  # type: ignore[operator]
+
+    def __repr__(self) -> str:
+        return tables_text(result_tables(self.dataset))
+
+    def _repr_html_(self) -> str:
+        from wsnsim.report.page import tables_html
+
+        return tables_html(result_tables(self.dataset), self.warnings)
+
+
+def _page_bytes(dataset: xr.Dataset) -> bytes:
+    from wsnsim.report.page import page_html
+
+    return page_html(dataset).encode()
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    from wsnsim.report.style import new_axes
+
+    return new_axes() if ax is None else ax
+
+
+class Result(_Stored):
+    """Of one scenario. All its numbers are in ``dataset``."""
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, as ``wsnsim run --json`` prints them."""
+        return summary.summarize(self.dataset)
+
+    def energy_to_reach(self, msd_db: float) -> dict[str, float]:
+        """For each estimator, the joules spent until its curve first gets there; infinite if it never does."""
+        if "spent_j" not in self.dataset:
+            raise InputError("is missing from the scenario, so energy was not counted", "energy")
+        data = with_msd_names(self.dataset)
+        joules = energy_to_reach(data["msd"].values, data["spent_j"].values, msd_db)
+        return dict(zip(data["estimator"].values.tolist(), joules.tolist(), strict=True))
+
+    def plot(self, figure: str = "msd", *, ax: "Axes | None" = None, label: str = "") -> "Axes":
+        """Draw "msd", "msd-time", "mean-error", "bias", "map", "fates", "latency", "heads", "energy" or
+        "prediction-error". ``label`` tells apart the learning curves of several results on one ``ax``.
+        """
+        from wsnsim.report.figures import OF_A_RUN
+
+        present = {
+            name: each for name, each in OF_A_RUN.items() if not each.needs or each.needs in self.dataset
+        }
+        if figure not in present:
+            raise InputError(f"this result has no figure {figure!r}. {suggest(figure, present)}")
+        if label and not figure.startswith("msd"):
+            raise InputError('is only for the figures "msd" and "msd-time"', "label")
+        drawn: Axes = present[figure].draw(self.dataset, _axes(ax), *([label] if label else []))
+        return drawn
+
+
+class SweepResult(_Stored):
+    """Of a sweep. The swept keys are the leading dimensions of ``dataset``."""
+
+    @property
+    def failures(self) -> list[str]:
+        """The error of each point that failed. Its numbers are NaN."""
+        return [error for error in self.dataset["error"].values.ravel().tolist() if error]
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, as ``wsnsim sweep --json`` prints them."""
+        rows = [
+            {key: summary.strict(value) for key, value in row.items()}
+            for row in self.to_dataframe().to_dict("records")
+        ]
+        return {"rows": rows, "warnings": self.warnings}
+
+    def plot(self, value: str | None = None, *, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the steady MSD, or another column of ``to_dataframe``, against the swept key ``x``."""
+        from wsnsim.report.sweeps import plot_sweep
+
+        return plot_sweep(self.dataset, _axes(ax), value, x)
+
+    def plot_heat_map(
+        self, value: str | None = None, *, at: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The same over two keys. ``at`` fixes the rest, such as ``{"estimator": "clms"}``."""
+        from wsnsim.report.sweeps import plot_heat_map
+
+        return plot_heat_map(self.dataset, _axes(ax), value, **at or {})
+
+
+def load_result(path: Place) -> Result | SweepResult:
+    """Open a saved run or sweep, from its file or its folder."""
+    dataset = read_dataset(path)
+    return SweepResult(dataset) if swept_dimensions(dataset) else Result(dataset)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Every packet of one run, and every frame that carried one."""
+
+    packets: pd.DataFrame
+    frames: pd.DataFrame
+
+    def plot(self, start_s: float = 0.0, end_s: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """A timeline; by default, of the first 25 frames from ``start_s``."""
+        from wsnsim.report.timeline import plot_timeline
+
+        return plot_timeline(self.packets, self.frames, _axes(ax), start_s, end_s)
+
+    def save(self, path: Place, *, force: bool = False) -> Path:
+        """Write the packets as CSV."""
+        return write_new(path, csv_bytes(self.packets), force)

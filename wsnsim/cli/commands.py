@@ -1,0 +1,245 @@
+"""The commands."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import wsnsim
+from wsnsim.cli import arguments, options
+from wsnsim.cli.options import EngineName
+
+app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"wsnsim {wsnsim.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate parameter estimation over wireless sensor networks. Try: wsnsim run paper-fading"""
+
+
+def _load(source: str, settings: list[str] | None, plugins: list[Path] | None) -> "wsnsim.Scenario":
+    overrides = arguments.parse_settings(settings)
+    arguments.load_plugins(plugins)
+    return wsnsim.Scenario.load(source, overrides)
+
+
+def _formats(text: str) -> list[str]:
+    return [] if text == "none" else [word.strip().lower() for word in text.split(",")]
+
+
+def _print_json(summary: Any) -> None:
+    print(json.dumps(summary, indent=2, allow_nan=False))
+
+
+def _print_tables(tables: Any) -> None:
+    from rich.console import Console
+
+    from wsnsim.report.tables import print_tables, tables_text
+
+    if sys.stdout.isatty():
+        print_tables(tables, Console())
+    else:
+        print(tables_text(tables))
+
+
+def _print_result(result: "wsnsim.Result | wsnsim.SweepResult", as_json: bool, out: Path | None) -> None:
+    from wsnsim.report.tables import result_tables
+
+    if as_json:
+        _print_json(result.summary())
+    else:
+        _print_tables(result_tables(result.dataset))
+    if out:
+        print(f"Wrote {out}", file=sys.stderr)
+
+
+@app.command()
+def run(
+    scenario: options.Source,
+    settings: options.Settings = None,
+    engine: options.Engine = EngineName.auto,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    ci_width_db: options.Width = None,
+    max_runs: options.MaxRuns = 100_000,
+    out: options.Out = None,
+    force: options.Force = False,
+    figures: options.Figures = "png",
+    trace: Annotated[
+        bool, Option("--trace", help="Also write the first run's packets, frames and timeline.")
+    ] = False,
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a scenario, and compare it with theory."""
+    loaded = _load(scenario, settings, plugins)
+    how: dict[str, Any] = {
+        "engine": engine.value,
+        "workers": workers,
+        "scheduler": scheduler,
+        "progress": True,
+    }
+    where: dict[str, Any] = {"out": out, "force": force, "figures": _formats(figures), "save_trace": trace}
+    _print_result(
+        wsnsim.run(loaded, ci_width_db=ci_width_db, max_runs=max_runs, **how, **where), as_json, out
+    )
+
+
+@app.command()
+def theory(
+    scenario: options.Source,
+    settings: options.Settings = None,
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
+    """Predict steady state, bias and step-size limits."""
+    from wsnsim.report.tables import theory_tables
+
+    prediction = wsnsim.predict(_load(scenario, settings, plugins))
+    if as_json:
+        _print_json(prediction.summary())
+    else:
+        _print_tables(theory_tables(prediction))
+
+
+@app.command()
+def sweep(
+    scenario: options.Source,
+    over: Annotated[
+        list[str] | None, Option(metavar="KEY=V1,V2,…", help="Sweep a key. Several make a grid.")
+    ] = None,
+    point: Annotated[
+        list[str] | None, Option(metavar="KEY=V,KEY=V,…", help="One point of a list. May repeat.")
+    ] = None,
+    settings: options.Settings = None,
+    engine: options.Engine = EngineName.auto,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    ci_width_db: options.Width = None,
+    max_runs: options.MaxRuns = 100_000,
+    out: options.Out = None,
+    force: options.Force = False,
+    figures: options.Figures = "png",
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a grid or a list of variants of a scenario.
+
+    Address an estimator by its name, as in estimators.clms.step_size, or all by estimators.*.step_size.
+    Exits with 1 if a point failed.
+    """
+    grid, points = arguments.parse_grid(over), point and [arguments.parse_point(each) for each in point]
+    how: dict[str, Any] = {
+        "engine": engine.value,
+        "workers": workers,
+        "scheduler": scheduler,
+        "progress": True,
+    }
+    how |= {
+        "ci_width_db": ci_width_db,
+        "max_runs": max_runs,
+        "out": out,
+        "force": force,
+        "figures": _formats(figures),
+    }
+    result = wsnsim.sweep(_load(scenario, settings, plugins), grid, points=points or None, **how)  # type: ignore[arg-type]
+    _print_result(result, as_json, out)
+    if result.failures:
+        raise Exit(1)
+
+
+@app.command()
+def tune(
+    scenario: options.Source,
+    target_msd_db: Annotated[
+        float | None, Option(metavar="DB", help="The MSD to reach, such as -20.")
+    ] = None,
+    settings: options.Settings = None,
+    workers: options.Workers = None,
+    plugins: options.Plugins = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose a step size and a power from theory.
+
+    With a target: the step size that reaches it soonest, and the transmit power that it needs. If the
+    parameter drifts: the step size that tracks it best. A short simulation confirms each.
+    """
+    from wsnsim.report.tables import tuning_tables
+
+    found = wsnsim.tune(_load(scenario, settings, plugins), target_msd_db, workers=workers)
+    if as_json:
+        _print_json({"recommendations": [vars(each) for each in found]})
+    else:
+        _print_tables(tuning_tables(found))
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, Option(metavar="DIR", help="Where the figures and results go.")] = Path(
+        "results/paper"
+    ),
+    runs: Annotated[int, Option(metavar="N", help="Runs for each curve.")] = 500,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    figures: options.Figures = "png",
+) -> None:
+    """Draw the three figures of Abdolee and Champagne.
+
+    Prints the numbers that their paper reports beside ours.
+    """
+    from wsnsim.cli.paper import reproduce
+
+    _print_tables(reproduce(out, runs, workers, force, _formats(figures)))
+    print(f"Wrote {out}", file=sys.stderr)
+
+
+@app.command()
+def report(
+    result: Annotated[
+        Path, Argument(metavar="RESULT", help="A result's folder or .nc file.", show_default=False)
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .html, .mat or .csv file. Default: beside the result.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Write a result as one HTML page that works offline."""
+    from wsnsim.api.output import default_page
+
+    loaded = wsnsim.load_result(result)
+    print(loaded.save(out or default_page(result), force=force or out is None))
+
+
+@app.command()
+def init(
+    preset: Annotated[
+        str,
+        Argument(
+            metavar="[PRESET]", help="paper-fading, paper-link-failure, star-802154, clustered or leach."
+        ),
+    ] = "paper-fading",
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write this file in place of standard output.")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Print a preset, to start your own scenario from."""
+    from wsnsim.scenario.loading import preset_text
+    from wsnsim.study.files import write_new
+
+    if out:
+        print(f"Wrote {write_new(out, preset_text(preset).encode(), force)}", file=sys.stderr)
+    else:
+        print(preset_text(preset), end="")

@@ -1,0 +1,53 @@
+"""The options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class EngineName(StrEnum):
+    auto = "auto"
+    events = "events"
+    slotted = "slotted"
+
+
+Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name (see init).", show_default=False)
+]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a dotted key to a TOML value; an empty value removes it. May repeat.",
+    ),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    Option(
+        "--plugin", metavar="FILE.py", help="Run this file first, to define your own classes. May repeat."
+    ),
+]
+Engine = Annotated[EngineName, Option(help="auto takes the slotted engine wherever it applies.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Local workers. Default: all cores. Results do not depend on it.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, on a network that you trust.")
+]
+Width = Annotated[
+    float | None,
+    Option("--ci-width-db", metavar="DB", help="Double the runs until every 95% interval is this narrow."),
+]
+MaxRuns = Annotated[int, Option(metavar="N", help="Where that doubling stops.")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Write the result, CSV files and figures here. The same command resumes."),
+]
+Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
+Figures = Annotated[
+    str, Option(metavar="FORMATS", help="Any of png, pdf and svg, with commas between; or none.")
+]
+Json = Annotated[bool, Option("--json", help="Print strict JSON alone.")]

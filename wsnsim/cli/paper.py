@@ -1,0 +1,39 @@
+"""Runs the paper's experiments, and writes their results and figures."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from wsnsim.api.functions import run
+from wsnsim.api.output import check_formats, figure_files
+from wsnsim.core.errors import SimulationWarning
+from wsnsim.report.paper import paper_figures, paper_tables
+from wsnsim.report.tables import Table
+from wsnsim.study.execution import Options
+from wsnsim.study.files import claim_folder, refuse_to_replace, write_atomically
+from wsnsim.study.paper import paper_scenarios
+
+
+def reproduce(
+    folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]
+) -> list[Table]:
+    check_formats(formats)
+    options, scenarios = Options(workers=workers), paper_scenarios({"runs": runs})
+    paths = {case: folder / (re.sub(r"[^\w.]+", "-", case.lower()) + ".nc") for case in scenarios}
+    with claim_folder(folder):
+        for path in paths.values():
+            refuse_to_replace(path, force)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SimulationWarning)  # they go under the table, each with its case
+            results = {
+                case: run(each, workers=options.workers, progress=True) for case, each in scenarios.items()
+            }
+        datasets = {case: result.dataset for case, result in results.items()}
+        for name, content in figure_files(dict(paper_figures(datasets)), formats, height_in=3.1).items():
+            write_atomically(folder / name, content)
+        for case, path in paths.items():
+            results[case].save(path, force=True)
+    steady, *others = paper_tables(datasets)
+    notes = [f"{case}: {message}" for case, result in results.items() for message in result.warnings]
+    return [steady._replace(notes=notes), *others]

@@ -1,0 +1,151 @@
+"""Learning curves, mean error and bias."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from wsnsim.core.units import to_db
+from wsnsim.report.style import (
+    THEORY,
+    finish,
+    label_places,
+    literal,
+    metric_label,
+    series_styles,
+    spread_markers,
+    thin,
+)
+from wsnsim.study.dataset import is_recorded, with_msd_names
+
+_MOST_ENTRIES = 6
+
+
+def _next_style(ax: Axes, points: int) -> dict[str, Any]:
+    """Goes on from the curves already there, so that several results can share an ``ax``."""
+    drawn = sum(line.get_gid() == "series" for line in ax.lines)
+    return (
+        next(itertools.islice(series_styles(), drawn, None))
+        | spread_markers(points, drawn)
+        | {"gid": "series"}
+    )
+
+
+def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
+    """One estimator's MSD with its band, and theory if there is any."""
+    data = data[[name for name in ("msd", "msd_low", "msd_high", "theory_msd", "time_s") if name in data]]
+    data = data.isel(step=thin(data.sizes["step"]))
+    style, along = _next_style(ax, data.sizes["step"]), data[x].values
+    diverged = " (diverged)" if np.isinf(data["msd"]).all() else ""
+    ax.plot(along, to_db(data["msd"].values), label=literal(label) + diverged, **style)
+    band = to_db(data["msd_low"].values), to_db(data["msd_high"].values)
+    ax.fill_between(along, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
+    if "theory_msd" in data and np.isfinite(data["theory_msd"]).any():
+        ax.plot(along, to_db(data["theory_msd"].values), label="theory", **THEORY)
+
+
+def plot_msd(dataset: xr.Dataset, ax: Axes, label: str = "", x: str = "step") -> Axes:
+    data = with_msd_names(dataset)
+    for name in data["estimator"].values.tolist():
+        text = label if label and data.sizes["estimator"] == 1 else f"{label}, {name}" if label else name
+        draw_curve(ax, data.sel(estimator=name), text, x)
+    return finish(ax, "Step" if x == "step" else "Time (s)", metric_label(dataset))
+
+
+def plot_msd_in_time(dataset: xr.Dataset, ax: Axes, label: str = "") -> Axes:
+    return plot_msd(dataset, ax, label, "time_s")
+
+
+def plot_prediction_error(dataset: xr.Dataset, ax: Axes) -> Axes:
+    data = dataset["prediction_error"].isel(step=thin(dataset.sizes["step"]))
+    for curve in data:
+        ax.plot(
+            data["step"],
+            to_db(curve.values),
+            label=literal(curve["estimator"].item()),
+            **_next_style(ax, len(curve)),
+        )
+    ax.axhline(float(dataset["least_squares_error_db"]), label="least-squares fit", **THEORY)
+    return finish(ax, "Step", "Prediction error (dB)")
+
+
+def _reference(dataset: xr.Dataset) -> str:
+    return "fit" if is_recorded(dataset) else "w°"
+
+
+def plot_mean_error(dataset: xr.Dataset, ax: Axes) -> Axes:
+    data = dataset[["mean_error", "mean_error_margin", "theory_mean_error"]].sel(part="real")
+    data = data.isel(step=thin(data.sizes["step"]), entry=slice(_MOST_ENTRIES))
+    steps = data["step"].values
+    for name in data["estimator"].values.tolist():
+        mean, margin, theory = (each.values for each in data.sel(estimator=name).data_vars.values())
+        style, mean = _next_style(ax, len(steps)), np.where(np.isfinite(mean), mean, np.nan)
+        for entry in range(mean.shape[1]):
+            ax.plot(steps, mean[:, entry], **style | ({"gid": None} if entry else {"label": literal(name)}))
+            band = mean[:, entry] - margin[:, entry], mean[:, entry] + margin[:, entry]
+            ax.fill_between(steps, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
+        if np.isfinite(theory).any():
+            ax.plot(steps, theory, **THEORY)[0].set_label("theory")
+    shown = f"first {_MOST_ENTRIES} entries" if dataset.sizes["entry"] > _MOST_ENTRIES else "each entry"
+    return finish(ax, "Step", f"Re E[{_reference(dataset)} − w], {shown}")
+
+
+def plot_bias(dataset: xr.Dataset, ax: Axes) -> Axes:
+    names, entries = dataset["estimator"].values.tolist(), dataset["entry"].values.tolist()
+    places = np.arange(2 * len(entries))
+    for number, (name, style) in enumerate(zip(names, series_styles(), strict=False)):
+        bias, margin, theory = (
+            dataset[key].sel(estimator=name).values.ravel() for key in ("bias", "bias_margin", "theory_bias")
+        )
+        shifted = places + 0.5 * ((number + 0.5) / len(names) - 0.5)
+        ax.errorbar(
+            shifted,
+            np.where(np.isfinite(bias), bias, np.nan),
+            margin,
+            label=literal(name),
+            linestyle="",
+            **style,
+        )
+        if np.isfinite(theory).any():
+            ax.plot(
+                shifted,
+                theory,
+                "_",
+                color="black",
+                markersize=9,
+                markeredgewidth=0.7,
+                label="theory",
+                zorder=3,
+            )
+    ax.axhline(0, color="0.5", linewidth=0.5)
+    label_places(ax.xaxis, [f"{part} {entry}" for entry in entries for part in ("Re", "Im")], most=8)
+    if is_recorded(dataset):
+        ax.tick_params(axis="x", labelrotation=90)
+    return finish(ax, "Entry", f"Steady E[{_reference(dataset)} − w]")
+
+
+def plot_heads(dataset: xr.Dataset, ax: Axes) -> Axes:
+    """Thin lines are the heads; the marked line is the network's own curve."""
+    data = with_msd_names(dataset)[["head_msd", "msd"]].isel(step=thin(dataset.sizes["step"]))
+    heads = data["head_msd"].isel(head=slice(None, None, -(-data.sizes["head"] // 40)))
+    for name in data["estimator"].values.tolist():
+        style, steps = _next_style(ax, data.sizes["step"]), data["step"].values
+        lines = ax.plot(
+            steps,
+            to_db(heads.sel(estimator=name).values.T),
+            color=style["color"],
+            linewidth=0.4,
+            alpha=0.45,
+            rasterized=True,
+        )
+        ax.plot(
+            steps,
+            to_db(data["msd"].sel(estimator=name).values),
+            label=f"{literal(name)}, network",
+            zorder=3,
+            **style,
+        )
+        lines[0].set_label(f"{literal(name)}, heads")
+    return finish(ax, "Step", metric_label(dataset))

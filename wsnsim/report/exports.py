@@ -1,0 +1,81 @@
+"""A result as CSV and MATLAB files."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wsnsim.study.dataset import swept_dimensions
+from wsnsim.study.summary import tidy
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text."""
+    formula = (
+        isinstance(cell, str)
+        and cell.lstrip().startswith(("=", "+", "-", "@"))
+        and not re.fullmatch(r"-[\d.]+", cell)
+    )
+    return f"'{cell}" if formula else cell
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    table = table.copy()
+    for column in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[column]):
+            table[column] = table[column].astype(object).map(_as_text)
+    text = table.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
+    return text.encode(
+        "utf-8" if text.isascii() else "utf-8-sig"
+    )  # without the mark, Excel garbles other letters
+
+
+def csv_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """By file name."""
+    if swept_dimensions(dataset):
+        return {"sweep.csv": tidy(dataset)}
+    curves = dataset[[name for name, array in dataset.items() if array.dims == ("estimator", "step")]]
+    curves = (
+        curves.to_dataframe(dim_order=["estimator", "step"])
+        .reset_index()
+        .set_index(["estimator", "step", "time_s"])
+    )
+    nodes = dataset[[name for name, array in dataset.items() if array.dims == ("node",)]].to_dataframe()
+    nodes = nodes.join(dataset["fates"].to_pandas())
+    if "node_energy_j" in dataset:
+        nodes["energy_j"] = dataset["node_energy_j"].sum("use").values
+    return {
+        "summary.csv": tidy(dataset),
+        "curves.csv": curves.reset_index(),
+        "nodes.csv": nodes.reset_index(),
+    }
+
+
+def mat_bytes(dataset: xr.Dataset) -> bytes:
+    """Text becomes cell arrays. ``dimensions`` names each variable's axes, and ``attributes`` holds the rest."""
+    from scipy.io import savemat
+
+    names: dict[Any, str] = {}
+    for name in dataset.variables:
+        word = re.sub(r"\W", "_", str(name), flags=re.ASCII).lstrip("_0123456789")[:60] or "key"
+        names[name] = word if word not in names.values() else f"{word}_{len(names)}"
+    arrays = {names[name]: np.asarray(each.values) for name, each in dataset.variables.items()}
+    content: dict[str, Any] = {
+        name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
+    }
+    content["dimensions"] = {
+        names[name]: np.array([names.get(axis, axis) for axis in each.dims], object)
+        for name, each in dataset.variables.items()
+    }
+    file = io.BytesIO()
+    savemat(
+        file,
+        content | {"attributes": dict(dataset.attrs)},
+        long_field_names=True,
+        do_compression=True,
+        oned_as="column",
+    )
+    return file.getvalue()

@@ -1,0 +1,158 @@
+"""The map, packet fates, latency and energy."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+
+from wsnsim.report.style import (
+    COLORS,
+    finish,
+    label_places,
+    legend_above,
+    literal,
+    series_styles,
+    spread_markers,
+    thin,
+)
+
+_ROLES = {"sensor": ("o", 12), "head": ("s", 34), "dedicated head": ("D", 30), "sink": ("*", 130)}
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo", "----", "||||", "**")
+_FATE_COLORS = (
+    "#0072B2",
+    "#E69F00",
+    "#F0E442",
+    "#D55E00",
+    "#CC79A7",
+    "#009E73",
+    "#56B4E9",
+    "#DDDDDD",
+    "#999999",
+    "#BBAADD",
+)
+_MOST_BARS = 60
+
+
+def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
+    """At the start of the first run. Without positions, nodes are laid out by their links."""
+    placed = "position_m" in dataset
+    ids = dataset["site"].values.tolist()
+    links = (
+        list(zip(dataset["link_from"].values, dataset["link_to"].values, strict=True))
+        if "link" in dataset.dims
+        else []
+    )
+    places = dict(zip(ids, dataset["position_m"].values, strict=True)) if placed else _arrange(ids, links)
+    if links:
+        upper = dataset["link_tier"].values > 0
+        shades = ListedColormap(colormaps["Greys"](np.linspace(0.2, 1, 64)))
+        lines = LineCollection(
+            [[places[a], places[b]] for a, b in links], cmap=shades, norm=Normalize(0, 1), zorder=1
+        )
+        lines.set(array=dataset["link_success_probability"].values, linewidth=np.where(upper, 1.8, 0.6))
+        ax.add_collection(lines)
+        ax.figure.colorbar(lines, ax=ax, label="Link's success probability", shrink=0.85)
+
+    roles, clusters = dataset["role"].values, dataset["cluster"].values
+    order = {name: place for place, name in enumerate(dict.fromkeys(clusters[clusters != ""]))}
+    colors = np.array([COLORS[order[name] % len(COLORS)] if name else "#FFFFFF" for name in clusters])
+    points, lost = np.array([places[name] for name in ids]), (clusters == "") & (roles == "sensor")
+    for role, (marker, size) in _ROLES.items():
+        if (chosen := (roles == role) & ~lost).any():
+            size = size if role != "sensor" or len(ids) < 300 else 3
+            ax.scatter(
+                *points[chosen].T,
+                s=size,
+                c=colors[chosen],
+                marker=marker,
+                edgecolors="black",
+                linewidths=0.5,
+                label=role,
+            )
+    if lost.any():
+        ax.scatter(*points[lost].T, s=16, c="black", marker="x", linewidths=0.8, label="no route")
+    if len(ids) <= 25:
+        for name in ids[:-1]:
+            ax.annotate(
+                literal(name),
+                tuple(places[name]),
+                xytext=(3, 3),
+                textcoords="offset points",
+                fontsize="x-small",
+            )
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    if not placed:
+        ax.set(xticks=[], yticks=[])
+    return finish(
+        ax, "x (m)" if placed else "No positions given", "y (m)" if placed else "", **legend_above(4)
+    )
+
+
+def _arrange(ids: list[str], links: list[tuple[str, str]]) -> dict[str, np.ndarray]:
+    import networkx as nx
+
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from(ids)
+    graph.add_edges_from(links)
+    return dict(
+        nx.kamada_kawai_layout(graph)
+        if len(ids) <= 300 and nx.is_connected(graph)
+        else nx.circular_layout(graph)
+    )
+
+
+def plot_fates(dataset: xr.Dataset, ax: Axes) -> Axes:
+    """Many nodes are pooled into bars of neighbouring ids."""
+    starts = np.arange(0, dataset.sizes["node"], -(-dataset.sizes["node"] // _MOST_BARS))
+    counts = np.add.reduceat(dataset["fates"].values, starts)
+    shares, below = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), np.zeros(len(counts))
+    for fate, share, color, hatch in zip(
+        dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=True
+    ):
+        if share.any():
+            style = {
+                "color": color,
+                "hatch": hatch,
+                "hatch_linewidth": 0.3,
+                "linewidth": 0,
+                "edgecolor": "0.2",
+            }
+            ax.bar(range(len(share)), share, 0.85, below, label=fate.replace("_", " "), **style)  # type: ignore[arg-type]
+            below = below + share
+    names = dataset["node"].values[starts].tolist()
+    label_places(ax.xaxis, names, most=12)
+    if max(map(len, names)) > 3:
+        ax.tick_params(axis="x", labelrotation=90)
+    ax.set_ylim(0, 1)
+    pooled = f" (in groups of {starts[1]})" if len(starts) > 1 and starts[1] > 1 else ""
+    return finish(ax, f"Node{pooled}", "Share of its packets", **legend_above(3))
+
+
+def plot_latency(dataset: xr.Dataset, ax: Axes) -> Axes:
+    latency = dataset["latency_s"].values
+    scale, unit = (1e3, "ms") if np.nanmax(latency, initial=0) < 1 else (1, "s")
+    ax.plot(scale * latency, dataset["quantile"], color=COLORS[0], linewidth=1.2, drawstyle="steps-pre")
+    ax.axvline(
+        scale * float(dataset["mean_latency_s"]), color="black", linestyle=":", linewidth=0.8, label="mean"
+    )
+    ax.set_xlim(left=0)
+    return finish(ax, f"Latency ({unit})", "Share of delivered packets", loc="lower right")
+
+
+def plot_energy(dataset: xr.Dataset, ax: Axes) -> Axes:
+    data = dataset[["spent_j", "alive"]].isel(step=thin(dataset.sizes["step"]))
+    spent, alive = (
+        style | spread_markers(data.sizes["step"], n)
+        for n, style in zip(range(2), series_styles(), strict=False)
+    )
+    twin = ax.twinx()
+    twin.plot(data["time_s"], data["alive"], linestyle="--", **alive)
+    twin.set(ylabel="Sensors alive", ylim=(0, 1.05 * dataset.sizes["node"]))
+    twin.spines["right"].set_visible(True)
+    ax.plot(data["time_s"], data["spent_j"], label="energy spent", **spent)
+    ax.plot([], [], label="sensors alive", linestyle="--", **alive)
+    ax.set_ylim(bottom=0)
+    return finish(ax, "Time (s)", "Energy spent by all (J)", **legend_above(2))

@@ -1,0 +1,119 @@
+"""The look of all figures: one journal column wide, and readable in grayscale."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wsnsim.study.dataset import is_recorded
+
+# Hue and marker both change from one series to the next, so neither is needed alone.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6B4C9A", "#B8860B", "#56B4E9", "#666666")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+THEORY: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.7, "zorder": 3}
+_SETTINGS: Any = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "wsnsim",
+}
+_MOST_POINTS = 3000
+
+
+def series_styles() -> Iterator[dict[str, Any]]:
+    for color, marker in zip(itertools.cycle(COLORS), itertools.cycle(MARKERS)):
+        yield {
+            "color": color,
+            "marker": marker,
+            "markersize": 3.5,
+            "markerfacecolor": "white",
+            "linewidth": 1.0,
+        }
+
+
+def spread_markers(points: int, series: int) -> dict[str, Any]:
+    """About six markers on a curve, at other places than those of its neighbours."""
+    spacing = max(1, points // 6)
+    return {"markevery": ((2 * series + 1) * spacing // 9 % spacing, spacing)}
+
+
+def thin(points: int) -> slice:
+    """More points than a figure can show only make its file large."""
+    return slice(None, None, -(-points // _MOST_POINTS))
+
+
+def literal(text: object) -> str:
+    """A user's text, as Matplotlib will draw it unchanged and list it in a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def metric_label(dataset: xr.Dataset, steady: bool = False) -> str:
+    name = "squared distance to the\nleast-squares fit (dB)" if is_recorded(dataset) else "MSD (dB)"
+    name = f"steady {name}" if steady else name
+    return name[0].upper() + name[1:]
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, **legend: Any) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(color="0.9", linewidth=0.5)
+    ax.set_axisbelow(True)
+    entries = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
+    labels = sorted(entries, key=lambda label: label == "theory")
+    if labels:
+        ax.legend(
+            [entries[label] for label in labels], labels, **{"framealpha": 0.85, "edgecolor": "none"} | legend
+        )
+    return ax
+
+
+def legend_above(columns: int) -> dict[str, Any]:
+    return {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.5, 1),
+        "ncols": columns,
+        "columnspacing": 0.8,
+        "handletextpad": 0.3,
+    }
+
+
+def label_places(axis: Any, labels: Sequence[Any], most: int = 20) -> None:
+    """Put texts at 0, 1, 2, …, leaving some out if there are many."""
+    places = np.arange(len(labels))[:: -(-len(labels) // most)]
+    axis.set_ticks(
+        places, [literal(f"{labels[i]:.4g}" if isinstance(labels[i], float) else labels[i]) for i in places]
+    )
+
+
+def new_axes() -> Axes:
+    """Through pyplot, so that ``plt.show()`` and notebooks display it."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def render(draw: Any, formats: Sequence[str], height_in: float = 2.7) -> dict[str, bytes]:
+    """Files of what ``draw(ax)`` draws, by format. It leaves pyplot and the user's settings alone."""
+    files = {}
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the name is still whole in tables and in SVG
+        figure = Figure((3.5, height_in), layout="constrained")
+        draw(figure.add_subplot())
+        for extension in formats:
+            content = io.BytesIO()
+            undated: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(
+                extension
+            )
+            figure.savefig(content, format=extension, dpi=300, metadata=undated)
+            files[extension] = content.getvalue()
+    return files

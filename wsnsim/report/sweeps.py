@@ -1,0 +1,165 @@
+"""Curves and heat maps over the keys of a sweep."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from wsnsim.core.errors import InputError, suggest
+from wsnsim.report.curves import draw_curve
+from wsnsim.report.style import THEORY, finish, label_places, literal, metric_label, series_styles
+from wsnsim.study.axes import POINT
+from wsnsim.study.dataset import swept_dimensions, with_msd_names
+
+STEADY = "steady_msd_db"
+MOST_SERIES = 8
+VALUE_LABELS = {
+    "delivery_ratio": "Delivery ratio",
+    "mean_latency_s": "Mean latency (s)",
+    "mean_age_s": "Mean age of information (s)",
+    "energy_j": "Energy spent by all (J)",
+    "first_dead_s": "Time to first dead (s)",
+    "half_dead_s": "Time to half dead (s)",
+}
+
+
+def _values(dataset: xr.Dataset, value: str | None) -> tuple[xr.Dataset, str, str]:
+    """The data with MSD names, the variable's name in it, and its label."""
+    allowed = {*swept_dimensions(dataset), "estimator"}
+    names = [
+        name for name, array in dataset.items() if set(array.dims) <= allowed and array.dtype.kind in "if"
+    ]
+    if value not in (None, *names):
+        raise InputError(f"the sweep has no number called {value!r}. {suggest(value, names)}", "value")
+    if value is None or value == STEADY:
+        return with_msd_names(dataset), STEADY, metric_label(dataset, steady=True)
+    return dataset, value, VALUE_LABELS.get(value, value)
+
+
+def _names(data: xr.Dataset, dimension: str) -> list[Any]:
+    """A listed point goes by its values."""
+    keys = [key for key in data.coords if data[key].dims == (dimension,) and key != dimension]
+    if dimension != POINT or not keys:
+        return list(data[dimension].values.tolist())
+    return [
+        ", ".join(text for key in keys if (text := _short(data[key].values[i]))) or "base"
+        for i in range(data.sizes[POINT])
+    ]
+
+
+def _short(value: Any) -> str:
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 28 else text[:27] + "…"
+
+
+def slices(data: xr.Dataset, dimensions: list[str]) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each combination along ``dimensions``, with a label of what varies."""
+    names = {dimension: _names(data, dimension) for dimension in dimensions}
+    for places in itertools.product(*(range(data.sizes[dimension]) for dimension in dimensions)):
+        words = [
+            (
+                f"{dimension.rpartition('.')[2]} "
+                if data[dimension].dtype.kind != "U" and dimension not in (POINT, "estimator")
+                else ""
+            )
+            + _short(names[dimension][place])
+            for dimension, place in zip(dimensions, places, strict=True)
+            if data.sizes[dimension] > 1
+        ]
+        yield ", ".join(words), data.isel(dict(zip(dimensions, places, strict=True)))
+
+
+def _check_dimensions(dataset: xr.Dataset, **chosen: str | None) -> None:
+    for argument, name in chosen.items():
+        if name not in (None, *swept_dimensions(dataset)):
+            raise InputError(f"{name!r} was not swept. {suggest(name, swept_dimensions(dataset))}", argument)
+
+
+def longest(dataset: xr.Dataset) -> list[str]:
+    """The swept dimensions: first those of numbers, and among them the longest."""
+    return sorted(
+        swept_dimensions(dataset),
+        key=lambda d: (d == POINT or dataset[d].dtype.kind not in "if", -dataset.sizes[d]),
+    )
+
+
+def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str | None = None) -> Axes:
+    _check_dimensions(dataset, x=x)
+    data, value, ylabel = _values(dataset, value)
+    x = x or longest(dataset)[0]
+    numeric = x != POINT and data[x].dtype.kind in "if"
+    data = data[
+        [name for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db") if name in data]
+    ]
+    data = data.sortby(x) if numeric else data
+    along = data[x].values if numeric else np.arange(data.sizes[x])
+    others = [str(dimension) for dimension in data[value].dims if dimension != x]
+    for (label, line), style in zip(slices(data, others), series_styles(), strict=False):
+        heights = line[value].where(np.isfinite(line[value])).values
+        margins = line["steady_msd_high_db"].values - heights if value == STEADY else None
+        style |= {"linestyle": "-" if numeric else "", "markevery": max(1, len(along) // 15)}
+        ax.errorbar(along, heights, margins, label=literal(label) or None, **style)
+        if value == STEADY and np.isfinite(line["theory_msd_db"]).any():
+            ax.plot(
+                along,
+                line["theory_msd_db"],
+                label="theory",
+                **THEORY | ({} if numeric else {"marker": "_", "markersize": 12, "linestyle": ""}),
+            )
+    if not numeric:
+        labels = [_short(name) if x != POINT else name for name in _names(data, x)]
+        label_places(ax.xaxis, labels)
+        ax.margins(x=0.15)
+        if sum(map(len, labels)) > 40:
+            ax.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
+    elif along[0] > 0 and along[-1] >= 20 * along[0] and np.median(along) < 0.4 * along[-1]:
+        ax.set_xscale("log")
+    return finish(ax, "" if x == POINT else literal(x), ylabel)
+
+
+def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **chosen: Any) -> Axes:
+    """Over two swept keys, for one estimator. ``chosen`` fixes the estimator and any further keys."""
+    data, value, label = _values(dataset, value)
+    for key, choice in chosen.items():
+        if key not in data.dims or choice not in data[key].values.tolist():
+            raise InputError(
+                f"has no {choice!r}. {suggest(choice, data[key].values if key in data.dims else data[value].dims)}",
+                key,
+            )
+    data = data.sel(chosen)
+    grid = data[value].squeeze([d for d in data[value].dims if data.sizes[d] == 1])
+    if grid.ndim != 2 or "estimator" in grid.dims:
+        raise InputError(
+            f"a heat map needs two swept keys and one estimator, not {list(grid.dims)}; choose values for the rest"
+        )
+    rows, columns = map(str, grid.dims)
+    image = ax.pcolormesh(
+        np.arange(grid.shape[1]), np.arange(grid.shape[0]), np.ma.masked_invalid(grid.values), cmap="cividis"
+    )
+    ax.figure.colorbar(image, ax=ax, label=label)
+    label_places(ax.xaxis, _names(data, columns), most=6)
+    label_places(ax.yaxis, _names(data, rows), most=10)
+    ax.set(
+        xlabel=literal(columns), ylabel=literal(rows), title=literal(", ".join(map(_short, chosen.values())))
+    )
+    return ax
+
+
+def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
+    """Of evenly spaced points, if all would be too many."""
+    data = with_msd_names(dataset)[["msd", "msd_low", "msd_high", "time_s"]]
+    points = [pair for pair in slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
+    shown = min(len(points), max(2, MOST_SERIES // data.sizes["estimator"]))
+    for place in np.linspace(0, len(points) - 1, shown).round().astype(int):
+        for name, curve in slices(points[place][1], ["estimator"]):
+            if curve["msd"].notnull().any():
+                draw_curve(
+                    ax,
+                    curve.dropna("step", subset=["msd"]),
+                    ", ".join(filter(None, [points[place][0], name])),
+                    "time_s",
+                )
+    return finish(ax, "Time (s)", metric_label(dataset), fontsize="x-small")

@@ -1,0 +1,254 @@
+"""The tables of a summary, once, for the terminal, the page and the notebook."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from wsnsim.study.dataset import DISTANCE, is_recorded, swept_dimensions
+from wsnsim.study.summary import compare, summarize, tidy
+from wsnsim.study.tuning import Recommendation
+from wsnsim.theory.prediction import Prediction
+
+_MOST_HEADS = 12
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+
+def shown(value: Any, form: str = ".2f", missing: str = "–") -> str:
+    return missing if value is None or not math.isfinite(value) else format(value, form)
+
+
+def interval(bounds: Sequence[Any] | None) -> str:
+    return f"{bounds[0]:.2f} to {bounds[1]:.2f}" if bounds is not None and np.isfinite(bounds).all() else "–"
+
+
+def complex_text(value: complex, digits: int = 4) -> str:
+    return f"{value.real:z.{digits}f}{value.imag:+z.{digits}f}j"
+
+
+def _metric(dataset: xr.Dataset) -> tuple[str, str]:
+    return (
+        (DISTANCE, "Squared distance to least-squares fit (dB)")
+        if is_recorded(dataset)
+        else ("msd", "Steady MSD (dB)")
+    )
+
+
+def result_tables(dataset: xr.Dataset) -> list[Table]:
+    if swept_dimensions(dataset):
+        return [_sweep(dataset)]
+    summary = summarize(dataset)
+    return [
+        _estimators(dataset, summary),
+        *_differences(dataset),
+        *_heads(dataset, summary),
+        _network(summary),
+    ]
+
+
+def _estimators(dataset: xr.Dataset, summary: dict[str, Any]) -> Table:
+    (metric, heading), recorded, rows = _metric(dataset), is_recorded(dataset), []
+    for name, each in summary["estimators"].items():
+        steady = shown(each[f"steady_{metric}_db"], missing="diverged") + (
+            "" if each["settled"] else " (unsettled)"
+        )
+        beside = shown(each["steady_prediction_error_db" if recorded else "theory_msd_db"])
+        bias = shown(each["bias"] and float(np.linalg.norm(each["bias"])), ".4f")
+        rows.append(
+            [name, steady, interval(each[f"steady_{metric}_ci_db"]), beside, bias, str(each["diverged_runs"])]
+        )
+    beside = "Prediction error (dB)" if recorded else "Theory (dB)"
+    notes = list(
+        dict.fromkeys(each["theory_note"] for each in summary["estimators"].values() if each["theory_note"])
+    )
+    if recorded:
+        notes = [
+            f"The least-squares fit of the clean data predicts it to {summary['least_squares']['prediction_error_db']:.2f} dB."
+        ]
+    title = f"{summary['runs']:,} runs of {dataset.sizes['step']:,} steps, {summary['engine']} engine"
+    return Table(title, ["Estimator", heading, "95% interval", beside, "‖Bias‖", "Diverged"], rows, notes)
+
+
+def _differences(dataset: xr.Dataset) -> list[Table]:
+    first, *others = dataset["estimator"].values.tolist()
+    found = {name: compare(dataset, name, first) for name in others}
+    rows = [[f"{name} − {first}", shown(each.db), interval(each[1:3])] for name, each in found.items()]
+    return [Table("Paired differences", ["Estimators", "dB", "95% interval"], rows)] if rows else []
+
+
+def _heads(dataset: xr.Dataset, summary: dict[str, Any]) -> list[Table]:
+    if "head" not in dataset.dims:
+        return []
+    (metric, heading), heads = _metric(dataset), dataset["head"].values.tolist()
+    columns = [each[f"head_steady_{metric}_db"] for each in summary["estimators"].values()]
+    heads = [head for head in heads if any(column[head] is not None for column in columns)]
+    rows = [[head, *(shown(column[head]) for column in columns)] for head in heads[:_MOST_HEADS]]
+    notes = (
+        [f"{len(heads) - _MOST_HEADS} more are in the result's dataset."] if len(heads) > _MOST_HEADS else []
+    )
+    return (
+        [Table(f"Heads: {heading[0].lower()}{heading[1:]}", ["Head", *summary["estimators"]], rows, notes)]
+        if rows
+        else []
+    )
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return (
+        ", ".join(f"{fate.replace('_', ' ')} {count:,}" for fate, count in counts.items() if count) or "none"
+    )
+
+
+def _network(summary: dict[str, Any]) -> Table:
+    network = summary["network"]
+    rows = [
+        ["Packets", f"{network['packets']:,}"],
+        ["Fates", _counts(network["fates"])],
+        ["Delivery ratio", shown(network["delivery_ratio"], ".4f")],
+        ["Mean latency (s)", shown(network["mean_latency_s"], ".4g")],
+    ]
+    if network["mean_latency_s"]:
+        rows.append(
+            [
+                "Latency: 50, 90, 99% (s)",
+                ", ".join(shown(each, ".4g") for each in network["latency_quantiles_s"].values()),
+            ]
+        )
+    rows.append(["Mean age of information (s)", shown(network["mean_age_s"], ".4g")])
+    if network["transmissions"] != network["packets"]:
+        rows.append(["Transmissions", f"{network['transmissions']:,}"])
+    if any(network.get("message_fates", {}).values()):
+        rows.append(["Estimates sent", _counts(network["message_fates"])])
+    if energy := summary.get("energy"):
+        rows.append(["Energy in a run (J)", shown(energy["energy_j"], ".4g")])
+        rows += [
+            [f"Time to {key} dead (s)", shown(energy[f"{key}_dead_s"], ".5g", "not reached")]
+            for key in ("first", "half")
+        ]
+    for name, each in summary["estimators"].items():
+        if "energy_to_target_j" in each:
+            rows.append(
+                [f"Energy to target, {name} (J)", shown(each["energy_to_target_j"], ".4g", "not reached")]
+            )
+    return Table("Network", [], rows)
+
+
+def _sweep(dataset: xr.Dataset) -> Table:
+    table, (metric, heading) = tidy(dataset), _metric(dataset)
+    keys = list(table.columns[: list(table.columns).index("estimator") + 1])
+    rows = [
+        [
+            *(f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key]) for key in keys),
+            "failed"
+            if row["error"]
+            else shown(row[f"steady_{metric}_db"], missing="diverged") + "*" * (not row["settled"]),
+            interval([row[f"steady_{metric}_low_db"], row[f"steady_{metric}_high_db"]]),
+            shown(row[f"theory_{metric}_db"]),
+            shown(row["delivery_ratio"], ".3f"),
+            shown(row["diverged_runs"], ",.0f") + "/" + shown(row["run_count"], ",.0f"),
+        ]
+        for row in table.to_dict("records")
+    ]
+    engines = " and ".join(sorted(set(table["engine"])))
+    notes = ["* The curve has not settled."] if (table["settled"] == 0).any() else []
+    header = [*keys, heading, "95% interval", "Theory (dB)", "Delivery", "Diverged"]
+    return Table(f"{dataset['error'].size:,} points, {engines} engine", header, rows, notes)
+
+
+def theory_tables(prediction: Prediction) -> list[Table]:
+    estimators = prediction.estimators
+    rows = [
+        [name, shown(each.steady_msd_db, ".3f"), shown(each.paper_approximation_msd_db, ".3f")]
+        + [shown(limit, ".4g") for limit in (each.max_step_size_mean, each.max_step_size_mean_square)]
+        for name, each in estimators.items()
+    ]
+    header = [
+        "Estimator",
+        "Steady MSD (dB)",
+        "Paper's approximation (dB)",
+        "Step size limit: mean",
+        "Step size limit: mean square",
+    ]
+    tables = [
+        Table(
+            "Theory", header, rows, [f"{name}: {each.note}" for name, each in estimators.items() if each.note]
+        )
+    ]
+    if biases := {name: each.bias for name, each in estimators.items() if each.bias is not None}:
+        rows = [
+            [str(entry), *(complex_text(value, 5) for value in values)]
+            for entry, values in enumerate(zip(*biases.values(), strict=True))
+        ]
+        tables.append(Table("Bias, w° − E[w]", ["Entry", *biases], rows))
+    if shares := list((prediction.success_probability or {}).items()):
+        notes = [f"--json gives all {len(shares):,}."] if len(shares) > 20 else []
+        tables.append(
+            Table(
+                "Links",
+                ["Node", "Success probability"],
+                [[node, f"{p:.4f}"] for node, p in shares[:20]],
+                notes,
+            )
+        )
+    return tables
+
+
+def tuning_tables(found: Sequence[Recommendation]) -> list[Table]:
+    rows = [
+        [
+            each.estimator,
+            {"soonest": "soonest step size", "tracking": "tracking step size", "power": "least power (W)"}[
+                each.goal
+            ],
+            "–" if each.value is None else ", ".join(f"{value:.4g}" for value in np.atleast_1d(each.value)),
+            shown(each.steps, ","),
+            shown(each.theory_msd_db),
+            interval(each.simulated_ci_db),
+            {None: "–", True: "yes", False: "NO"}[each.confirmed],
+        ]
+        for each in found
+    ]
+    header = ["Estimator", "Goal", "Value", "Steps", "Theory (dB)", "Simulated (dB)", "Agree"]
+    return [
+        Table(
+            "Design",
+            header,
+            rows,
+            [f"{each.estimator}, {each.goal}: {each.note}" for each in found if each.note],
+        )
+    ]
+
+
+def print_tables(tables: Sequence[Table], console: Console) -> None:
+    """Every cell is ``Text``, so that a name with brackets is never taken for markup."""
+    for table in tables:
+        console.print(Text(table.title, "bold"))
+        drawn = RichTable(
+            box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False
+        )
+        for place, heading in enumerate(table.header or ("", "")):
+            drawn.add_column(
+                Text(heading), justify="right" if place and table.header else "left", overflow="fold"
+            )
+        for row in table.rows:
+            drawn.add_row(*map(Text, row))
+        console.print(drawn, *map(Text, table.notes), "", sep="\n")
+
+
+def tables_text(tables: Sequence[Table]) -> str:
+    text = io.StringIO()
+    print_tables(tables, Console(file=text, width=160, force_jupyter=False, color_system=None))
+    return "\n".join(line.rstrip() for line in text.getvalue().rstrip().splitlines())

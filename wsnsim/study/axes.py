@@ -1,0 +1,116 @@
+"""The points of a sweep, and their labels."""
+
+import itertools
+import json
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core import limits
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import plain
+
+POINT = "point"
+
+
+def label(value: Any) -> str:
+    """A value as the command line would take it."""
+    value = None if value is None else plain(value)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_nested(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_nested, value)) + "]"
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+
+
+def _nested(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else label(value)
+
+
+def _labels(values: list[Any]) -> Any:
+    numeric = all(isinstance(value, numbers.Real) and not isinstance(value, bool) for value in values)
+    return np.array(values if numeric else [label(value) for value in values])
+
+
+def _listed(values: Any, key: str, allowed: str) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise refusal(values, allowed, key)
+    if not (listed := list(itertools.islice(values, limits.SWEEP_POINTS + 1))):
+        raise refusal(listed, allowed, key)
+    return listed
+
+
+@dataclass(frozen=True)
+class Axes:
+    """A grid over keys, a list of points, or each point of a list on a grid."""
+
+    over: dict[str, list[Any]]
+    points: list[dict[str, Any]]
+
+    @classmethod
+    def of(
+        cls, over: Mapping[str, Iterable[Any]] | None, points: Iterable[Mapping[str, Any]] | None
+    ) -> "Axes":
+        if not isinstance(over or {}, Mapping):
+            raise refusal(
+                over, "a dict from keys to lists of values; give a list of points as points=", "over"
+            )
+        grid = {
+            key: _listed(values, key, "a list of values to sweep") for key, values in (over or {}).items()
+        }
+        listed = [] if points is None else _listed(points, "points", "a list of dicts from keys to values")
+        if not all(isinstance(point, Mapping) for point in listed):
+            raise refusal(listed, "a list of dicts from keys to values", "points")
+        axes = cls(grid, [dict(point) for point in listed])
+        if not axes.shape:
+            raise InputError("there is nothing to sweep; give --over KEY=V1,V2 (over=) or --point (points=)")
+        if math.prod(axes.shape) > limits.SWEEP_POINTS:
+            raise InputError(
+                f"the sweep has more than {limits.SWEEP_POINTS:,} points; reduce the values or the keys"
+            )
+        for key, values in grid.items():
+            if len(set(_labels(values).tolist())) < len(values):
+                raise refusal(values, "no value twice", key)
+            if any(key in point for point in listed):
+                raise InputError("is both swept and set by a point; keep one", key)
+        return axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*([len(self.points)] if self.points else []), *map(len, self.over.values()))
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """By dimension."""
+        listed = {POINT: np.arange(len(self.points))} if self.points else {}
+        return listed | {_dimension(key): _labels(values) for key, values in self.over.items()}
+
+    @property
+    def point_labels(self) -> dict[str, Any]:
+        keys = dict.fromkeys(key for point in self.points for key in point)
+        return {_dimension(key): _labels([point.get(key) for point in self.points]) for key in keys}
+
+    def overrides(self) -> list[dict[str, Any]]:
+        """For each point, in the order of a flattened array."""
+        combinations = itertools.product(self.points or [{}], *self.over.values())
+        return [point | dict(zip(self.over, values, strict=True)) for point, *values in combinations]
+
+    def arguments(self) -> list[str]:
+        """For the command line."""
+        points = [("--point", describe(point, quoted=True)) for point in self.points]
+        over = [("--over", f"{key}={','.join(map(_nested, values))}") for key, values in self.over.items()]
+        return list(itertools.chain(*points, *over))
+
+
+def _dimension(key: str) -> str:
+    return key.replace("/", "_")  # HDF5 would take it for a path
+
+
+def describe(overrides: Mapping[str, Any], quoted: bool = False) -> str:
+    return ", ".join(
+        f"{key}={_nested(value) if quoted else label(value)}" for key, value in overrides.items()
+    )

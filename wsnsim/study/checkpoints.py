@@ -1,0 +1,67 @@
+"""Finished runs on disk, so that nothing is computed twice.
+
+``DIGEST-RUNS.npz`` holds the finished blocks of the job with that digest, on its way to that many runs.
+"""
+
+import io
+import time
+import zipfile
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from wsnsim.engines.tally import Tally
+from wsnsim.study.files import write_atomically
+from wsnsim.study.job import Job
+
+
+class Checkpoints:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._files: defaultdict[str, list[Path]] = defaultdict(list)
+        for path in folder.glob("*-*.npz"):
+            self._files[path.name.partition("-")[0]].append(path)
+        self._unsaved: dict[Job, None] = {}
+        self._due = 0.0
+
+    def restore(self, job: Job) -> None:
+        found: dict[range, Tally] = defaultdict(Tally)
+        for path in self._files[job.digest]:
+            try:
+                with np.load(path, allow_pickle=False) as file:
+                    arrays = dict(file)
+            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                continue  # damaged, as by a power cut: its runs are made again
+            for name, array in arrays.items():
+                start, stop, part, key = name.split(" ", 3)
+                getattr(found[range(int(start), int(stop))], part)[key] = array
+        for block in sorted(found, key=len, reverse=True):
+            if job.ledger.wants(block):
+                job.ledger.add(block, found[block])
+
+    def note(self, job: Job) -> None:
+        """Save a finished job now, and an unfinished one as often as takes a twentieth of the time."""
+        self._unsaved[job] = None
+        if job.ledger.done == job.runs:
+            self._save(job)
+        elif (began := time.monotonic()) >= self._due:
+            self.flush()
+            self._due = time.monotonic() + max(0.25, 20 * (time.monotonic() - began))
+
+    def flush(self) -> None:
+        for job in list(self._unsaved):
+            self._save(job)
+
+    def _save(self, job: Job) -> None:
+        arrays = {
+            f"{block.start} {block.stop} {part} {key}": array
+            for block, tally in job.ledger.blocks.items()
+            for part, values in vars(tally).items()
+            for key, array in values.items()
+        }
+        del self._unsaved[job]
+        content = io.BytesIO()
+        np.savez(content, **arrays)
+        self._folder.mkdir(exist_ok=True)
+        write_atomically(self._folder / f"{job.digest}-{job.runs}.npz", content.getbuffer(), durable=False)

@@ -1,0 +1,81 @@
+"""The Dataset of a result, and its file."""
+
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wsnsim.core.errors import InputError
+from wsnsim.core.version import RESULT_FORMAT, __version__
+from wsnsim.study.variables import Variables
+
+RESULT_FILE = "result.nc"
+DISTANCE = "ls_distance"
+"""Stands for "msd" in the names of a recording's variables: there is no true parameter to deviate from."""
+
+
+def to_dataset(variables: Variables, recorded: bool, **attributes: Any) -> xr.Dataset:
+    arrays = {
+        name.replace("msd", DISTANCE) if recorded else name: pair for name, pair in variables.arrays.items()
+    }
+    reference = "least-squares fit of the clean data" if recorded else "true parameter"
+    common = {"format_version": RESULT_FORMAT, "wsnsim_version": __version__, "reference": reference}
+    used = {dimension for dimensions, _ in arrays.values() for dimension in dimensions}
+    return xr.Dataset(
+        arrays,
+        {name: variables.labels[name] for name in variables.labels if name in used},
+        common | attributes,
+    )
+
+
+def is_recorded(dataset: xr.Dataset) -> bool:
+    return DISTANCE in dataset
+
+
+def with_msd_names(dataset: xr.Dataset) -> xr.Dataset:
+    """For code that treats both kinds of result alike, and labels them by ``is_recorded``."""
+    return dataset.rename(
+        {name: str(name).replace(DISTANCE, "msd") for name in dataset if DISTANCE in str(name)}
+    )
+
+
+def swept_dimensions(dataset: xr.Dataset) -> list[str]:
+    dimensions: list[str] = json.loads(dataset.attrs.get("sweep", "{}")).get("dimensions", [])
+    return dimensions
+
+
+def dataset_bytes(dataset: xr.Dataset) -> memoryview:
+    # Made in memory, because HDF5 does not fail cleanly on a full disk.
+    content = io.BytesIO()
+    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
+    return content.getbuffer()
+
+
+def read_dataset(source: str | os.PathLike[str]) -> xr.Dataset:
+    """From a result's file or folder."""
+    path = Path(source) / RESULT_FILE if Path(source).is_dir() else Path(source)
+    if not path.is_file():
+        unfinished = (path.parent / "checkpoints").is_dir() and path.name == RESULT_FILE
+        raise InputError(
+            f"{path}: no such file" + ("; run the same command again to finish it" if unfinished else "")
+        )
+    try:
+        with xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as file:
+            version = file.attrs.get("format_version")
+            if isinstance(version, int | np.integer) and version > RESULT_FORMAT:
+                raise InputError(
+                    f"{path} has the newer format_version {version} (from wsnsim {file.attrs.get('wsnsim_version')}), "
+                    f"and wsnsim {__version__} reads up to {RESULT_FORMAT}; upgrade wsnsim"
+                )
+            dataset: xr.Dataset = file.load()
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is not a wsnsim result, or is damaged ({error})") from None
+    if version != RESULT_FORMAT or "scenario" not in dataset.attrs:
+        raise InputError(f"{path} is a netCDF file, but not a wsnsim result")
+    return dataset.drop_encoding()

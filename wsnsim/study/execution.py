@@ -1,0 +1,172 @@
+"""Cuts jobs into tasks, keeps the workers fed, and books what comes back."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core import limits
+from wsnsim.core.errors import InputError
+from wsnsim.core.rules import POSITIVE, integer
+from wsnsim.engines.tally import Tally
+from wsnsim.study.checkpoints import Checkpoints
+from wsnsim.study.job import Job
+from wsnsim.study.statistics import interval_width_db
+from wsnsim.study.workers import Cluster, Workers, local_workers
+
+_TASK_S = 0.5
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run. Only ``ci_width_db`` and ``max_runs`` can change a result by more than rounding."""
+
+    engine: str = "auto"
+    workers: int | None = None
+    scheduler: Any = None
+    ci_width_db: float | None = None
+    max_runs: int = 100_000
+
+    def __post_init__(self) -> None:
+        integer(1, limits.RUNS).check(self.max_runs, "max_runs")
+        if self.workers is not None:
+            integer(1, 1024).check(self.workers, "workers")
+            if self.scheduler is not None:
+                raise InputError("cannot be given with a scheduler, whose cluster has its own", "workers")
+        if self.ci_width_db is not None:
+            POSITIVE.check(self.ci_width_db, "ci_width_db")
+
+    @contextlib.contextmanager
+    def start_workers(self, jobs: list[Job]) -> Iterator[Workers]:
+        workers = local_workers(jobs, self.workers) if self.scheduler is None else Cluster(self.scheduler)
+        try:
+            yield workers
+        except BaseException:
+            workers.close(abort=True)
+            raise
+        workers.close(abort=False)
+
+
+Progress = Callable[[int, int], None]
+"""Is told how many runs are done, and of how many."""
+
+
+class Execution:
+    """Iterating gives each job when it has finished or failed."""
+
+    def __init__(
+        self,
+        jobs: list[Job],
+        options: Options,
+        workers: Workers,
+        saved: Checkpoints | None,
+        progress: Progress,
+    ) -> None:
+        self._options, self._workers, self._saved, self._progress = options, workers, saved, progress
+        self._unopened, self._open = deque(jobs), deque[Job]()
+        self._finished: deque[Job] = deque()
+        self._running: dict[Future[Tally], tuple[Job, range]] = {}
+        self._suspects: deque[tuple[Job, range]] = deque()
+        self._done, self._total = 0, sum(job.runs for job in jobs)
+        total_s = sum(job.runs * job.seconds_per_run for job in jobs)
+        self._task_s = min(_TASK_S, total_s / (8 * workers.count))
+
+    def __iter__(self) -> Iterator[Job]:
+        try:
+            while self._unopened or self._open or self._running or self._suspects or self._finished:
+                self._feed()
+                self._progress(self._done, self._total)
+                while self._finished:
+                    yield self._finished.popleft()
+                for future in wait(self._running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    self._book(future, *self._running.pop(future))
+        finally:
+            if self._saved:
+                with contextlib.suppress(
+                    OSError
+                ):  # an error is already on its way out, or nothing is unsaved
+                    self._saved.flush()
+
+    def _feed(self) -> None:
+        if self._suspects:
+            if not self._running:
+                self._submit(*self._suspects[0])
+            return
+        while len(self._running) < self._workers.capacity and not self._finished_piles_up():
+            if self._open:
+                job = self._open[0]
+                if job.waiting:
+                    self._submit(job, job.waiting.popleft())
+                else:
+                    self._open.popleft()
+            elif self._unopened:
+                self._plan(self._unopened.popleft())
+            else:
+                return
+
+    def _finished_piles_up(self) -> bool:
+        return len(self._finished) > 8
+
+    def _submit(self, job: Job, runs: range) -> None:
+        try:
+            future = self._workers.submit(job, runs)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = job, runs
+
+    def _plan(self, job: Job) -> None:
+        before = job.ledger.done
+        if self._saved:
+            self._saved.restore(job)
+        self._done += job.ledger.done - before
+        job.waiting = deque(job.ledger.missing(int(self._task_s / job.seconds_per_run)))
+        if job.waiting:
+            self._open.append(job)
+        else:
+            self._conclude(job)
+
+    def _book(self, future: "Future[Tally]", job: Job, runs: range) -> None:
+        alone = bool(self._suspects) and self._suspects[0] == (job, runs)
+        if alone:
+            self._suspects.popleft()
+        if job.error:
+            return
+        try:
+            error = future.exception()
+        except CancelledError:
+            raise ConnectionError("the scheduler cancelled the work, or was lost") from None
+        if isinstance(error, BrokenExecutor) and not alone:
+            # A dying process takes its pool's other tasks with it. Each is tried again alone, to see whose fault it was.
+            self._suspects.append((job, runs))
+        elif error:
+            job.error, job.waiting = error, deque()
+            self._done += job.runs - job.ledger.done
+            self._finished.append(job)
+        else:
+            job.ledger.add(runs, future.result())
+            self._done += len(runs)
+            if self._saved:
+                self._saved.note(job)
+            if job.ledger.done == job.runs:
+                self._conclude(job)
+
+    def _conclude(self, job: Job) -> None:
+        """Doubling until the interval is narrow enough gives the same count of runs on any machine."""
+        target_db, runs = self._options.ci_width_db, job.runs
+        if target_db and runs < self._options.max_runs and too_wide(job, target_db):
+            job.extend(min(2 * runs, self._options.max_runs))
+            self._total, self._done = self._total + job.runs - runs, self._done + job.ledger.done - runs
+            self._plan(job)
+        else:
+            self._finished.append(job)
+
+
+def too_wide(job: Job, target_db: float) -> bool:
+    """More runs cannot mend an estimator that diverges in most of them, so it is not waited for."""
+    columns = job.ledger.total().per_run["steady"].T
+    return any(interval_width_db(each) > target_db for each in columns if np.isfinite(each).mean() >= 0.5)

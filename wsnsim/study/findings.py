@@ -1,0 +1,53 @@
+"""What a user must be told before a simulation, and after it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsnsim.radio import fates
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.setup import Setup
+from wsnsim.study.variables import Variables
+from wsnsim.theory.prediction import Prediction
+
+
+def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator[str]:
+    scenario = setup.scenario
+    for estimator in scenario.estimators:
+        theory = prediction.estimators[estimator.name]
+        limit = (
+            theory.max_step_size_mean
+            if theory.max_step_size_mean_square is None
+            else theory.max_step_size_mean_square
+        )
+        if limit is not None and (step_size := getattr(estimator, "step_size", 0)) >= limit:
+            yield f"{estimator.name}: step_size {step_size:g} is past the stability limit {limit:.4g}; the MSD grows without bound."
+    yield from snapshot.concerns(scenario.network.min_delivery)
+    if any(
+        level.link.alarm == "true-snr" and np.any(level.link.estimation_error_variance)
+        for level in setup.levels
+    ):
+        yield 'With alarm = "true-snr" and estimation error, rare outliers rule the MSD, and intervals are too narrow.'
+    if setup.recording and setup.samples_per_run > 1.001 * setup.recording.row.size:
+        yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; from then on the sensors are silent."
+
+
+def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
+    runs = int(variables["run_count"])
+    for place, name in enumerate(variables.labels["estimator"].tolist()):
+        if (diverged := int(variables["diverged_runs"][place])) == runs:
+            yield f"{name}: all {runs:,} runs diverged, so it has no curve."
+            continue
+        if diverged:
+            yield f"{name}: {diverged:,} of {runs:,} runs diverged. The figures are of the rest, and so too hopeful."
+        if not variables["settled"][place]:
+            yield f"{name}: the curve has not settled in the last fifth of the steps, so its steady value is not final."
+        width_db = variables["steady_msd_high_db"][place] - variables["steady_msd_low_db"][place]
+        if ci_width_db and not width_db <= ci_width_db:
+            yield f"{name}: after {runs:,} runs the interval is still {width_db:.3g} dB wide, not {ci_width_db:g}."
+    counts = variables["fates"].sum(axis=0)
+    if not counts[fates.USED]:
+        yield "No packet was used by the last fusion center on its way."
+    elif counts[fates.IN_FLIGHT] > 0.05 * counts.sum():
+        share = counts[fates.IN_FLIGHT] / counts.sum()
+        yield f"{share:.0%} of the packets were still in flight at the end: queues grow, or the run is short beside the delay."

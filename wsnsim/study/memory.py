@@ -1,0 +1,55 @@
+"""Refuses work that plainly cannot fit in this machine's memory."""
+
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from wsnsim.core.errors import InputError
+from wsnsim.scenario.setup import Setup
+
+
+def machine_bytes() -> int:
+    try:  # a container or a batch job may be allowed less than the machine has
+        return min(psutil.virtual_memory().total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return psutil.virtual_memory().total
+
+
+def _needs(setup: Setup, engine: str) -> dict[str, float]:
+    """Bytes, by the keys that drive them. These are low estimates: a refusal must be certain."""
+    scenario, nodes, length = setup.scenario, setup.nodes, setup.length
+    count, signal = len(scenario.estimators), scenario.signal
+    varied = isinstance(signal.regressor_correlation, tuple) or isinstance(signal.regressor_variance, tuple)
+    distinct = len(np.unique([signal.regressor_correlation or 0])) if varied else 1
+    needs = {
+        "steps, the length of signal.parameter or the number of estimators": scenario.steps
+        * count
+        * (150 * length + 100),
+        "runs or the number of estimators": scenario.runs * count * 50,
+        "network.nodes or the length of signal.parameter": (distinct * length + nodes) * length * 48,
+    }
+    if engine == "events":
+        needs["network.nodes"] = nodes * 12_000
+        needs["the ratio of period_s to timing.period_s"] = setup.samples_per_run / scenario.steps * 100
+        rotating = any(tier.clustering.round_steps for tier in scenario.tiers)
+        needs["steps or network.nodes, as each head has a curve"] = (
+            rotating * nodes * scenario.steps * count * 40
+        )
+    return needs
+
+
+def check_memory(setup: Setup, engine: str, points: int = 1) -> None:
+    needs, scenario = _needs(setup, engine), setup.scenario
+    if points > 1:
+        per_point = len(scenario.estimators) * (64 * scenario.steps + 16 * scenario.runs) + 250 * setup.nodes
+        needs["the number of points, steps or runs"] = points * per_point
+    require_memory(needs)
+
+
+def require_memory(needs: dict[str, float]) -> None:
+    if (needed := sum(needs.values())) > (present := machine_bytes()):
+        raise InputError(
+            f"this needs at least {needed / 1e9:,.0f} GB of memory, and the machine has {present / 1e9:,.0f} GB; "
+            f"reduce {max(needs, key=needs.__getitem__)}"
+        )

@@ -1,0 +1,136 @@
+"""A user's own classes: how they reach workers, and how a change in them is noticed."""
+
+import pickle
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from wsnsim.core.errors import InputError
+from wsnsim.core.parameters import Parameters
+from wsnsim.core.plugins import Plugin
+from wsnsim.scenario.setup import Setup
+
+_INSTALLED = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    str(Path(__file__).parents[1]),
+)
+
+
+def own_models(setup: Setup) -> list[Plugin]:
+    return [part for _, part in setup.scenario.parts() if isinstance(part, Plugin) and not part.built_in()]
+
+
+def _is_local(module: Any) -> bool:
+    """Is it a Python file of the user's, as opposed to a library that a worker has too?"""
+    path = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
+    return (
+        isinstance(path, str)
+        and path.endswith(".py")
+        and not path.startswith(_INSTALLED)
+        and "-packages" not in path
+    )
+
+
+def pack(setup: Setup) -> bytes:
+    """The scenario with the contents of its files, and with the code of the user's classes."""
+    homes = {type(model).__module__ for model in own_models(setup)}
+    loaded = list(sys.modules.items()) if homes else []
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        module
+        for name, module in loaded
+        if (name in homes or _is_local(module)) and module.__name__ == name and name not in registered
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(setup))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"your own class cannot be sent to workers ({error}); use one worker") from error
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def fingerprint(setup: Setup) -> list[str]:
+    """Changes with the code of the user's classes, and of the user's functions and values that they name."""
+    return [piece for model in own_models(setup) for piece in _describe(model, type(model).__module__, {})]
+
+
+def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
+    parts: list[Any]
+    if isinstance(item, str | bytes | int | float | complex | None):
+        yield repr(item)
+        return
+    if id(item) in seen:
+        return
+    seen[id(item)] = item  # kept alive, so that its id is not used again
+    module = getattr(item, "__module__", None)
+    own = module in (home, "__main__") or _is_local(sys.modules.get(str(module)))
+    if isinstance(item, Parameters):
+        parts = [type(item), *(getattr(item, key) for key in type(item).model_fields)]
+    elif isinstance(item, type) and own:
+        hidden = (
+            "__pydantic",
+            "_abc",
+            "__abstract",
+            "__class_vars",
+            "__private",
+            "model_",
+            "__doc",
+            "__first",
+        )
+        hidden += (
+            "__annot",
+            "__signature",
+            "__module",
+            "__dict",
+            "__weakref",
+            "__static",
+            "__hash",
+            "__dataclass",
+        )
+        parts = [
+            *item.__bases__,
+            *(pair for pair in sorted(vars(item).items()) if not pair[0].startswith(hidden)),
+        ]
+    elif isinstance(item, types.FunctionType) and own:
+        names = sorted(_names(item.__code__))
+        named = [item.__globals__[name] for name in names if name in item.__globals__]
+        named += [vars(each).get(name) for each in named if _is_local(each) for name in names]
+        closure = [cell.cell_contents for cell in item.__closure__ or ()]
+        parts = [item.__code__, item.__defaults__, item.__kwdefaults__, *named, *closure]
+    elif isinstance(item, types.CodeType):
+        parts = [item.co_code, item.co_names, item.co_consts]
+    elif isinstance(item, dict | list | tuple | set | frozenset):
+        unordered = isinstance(item, set | frozenset)
+        parts = (
+            list(item.items())
+            if isinstance(item, dict)
+            else sorted(item, key=repr)
+            if unordered
+            else list(item)
+        )
+    elif hasattr(item, "tobytes") and not isinstance(item, type):
+        parts = [item.tobytes()]
+    else:
+        wrapped = (
+            getattr(item, name, None)
+            for name in ("__wrapped__", "__func__", "fget", "func", "args", "keywords")
+        )
+        parts = [getattr(item, "__name__", type(item).__name__)]
+        if not isinstance(item, type | types.ModuleType):
+            parts += [*wrapped, *((type(item), getattr(item, "__dict__", None)) if own else ())]
+    for part in parts:
+        yield from _describe(part, home, seen)
+
+
+def _names(code: types.CodeType) -> set[str]:
+    return set(code.co_names).union(
+        *(_names(each) for each in code.co_consts if isinstance(each, types.CodeType))
+    )

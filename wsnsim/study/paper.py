@@ -1,0 +1,26 @@
+"""The experiments behind the three figures of Abdolee and Champagne."""
+
+from typing import Any
+
+from wsnsim.scenario.model import Overrides, Scenario
+
+FADING, LINK_FAILURE, CONVENTIONAL = "fading", "link failure", "conventional CLMS"
+
+
+def paper_scenarios(overrides: Overrides) -> dict[str, Scenario]:
+    """By label. The paper does not give its third figure's error variances or correlations."""
+    fading = Scenario.load("paper-fading", overrides)
+    compensated: Any = fading.estimators[-1]
+    alone = fading.replace(estimators=[compensated])
+    conventional = {"kind": "conventional-clms", "step_size": compensated.step_size}
+    return {
+        FADING: fading,
+        LINK_FAILURE: Scenario.load("paper-link-failure", overrides),
+        CONVENTIONAL: fading.replace(estimators=[conventional]),
+        "error 0.1": alone.replace({"link.estimation_error_variance": 0.1}),
+        "error 0.1, true-SNR alarm": alone.replace(
+            {"link.estimation_error_variance": 0.1, "link.alarm": "true-snr"}
+        ),
+        "correlation 0.99": alone.replace({"link.fading.correlation": 0.99}),
+        "correlation 0.999": alone.replace({"link.fading.correlation": 0.999}),
+    }

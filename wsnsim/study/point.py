@@ -1,0 +1,31 @@
+"""One scenario of a study, from its checks to its variables."""
+
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.study import findings
+from wsnsim.study.execution import Options
+from wsnsim.study.job import Job
+from wsnsim.study.memory import check_memory
+from wsnsim.study.variables import Variables, add_map, tabulate
+from wsnsim.theory.prediction import predict
+
+
+class Point(Job):
+    """Making one does all that can refuse it. Alone, it keeps its mean error and map; in a sweep it does not."""
+
+    def __init__(self, scenario: Scenario, options: Options, sweep_points: int = 0) -> None:
+        super().__init__(setup_of(scenario), options.engine, mean_error=not sweep_points)
+        check_memory(self.setup, self.engine, sweep_points)
+        self._options, self._alone = options, not sweep_points
+        self._snapshot, self._prediction = Snapshot.of(self.setup), predict(self.setup, curves=self._alone)
+        self.warnings = list(findings.before(self.setup, self._prediction, self._snapshot))
+
+    def conclude(self) -> tuple[Variables, list[str]]:
+        """The result, and new warnings. The tally is let go, as a sweep has many."""
+        variables = tabulate(self.setup, self.ledger.total(), self._prediction)
+        self.ledger.blocks.clear()
+        if self._alone:
+            add_map(variables, self._snapshot)
+        found = list(findings.after(variables, self._options.ci_width_db))
+        self.warnings += found
+        return variables, found

@@ -1,0 +1,43 @@
+"""Simulates one scenario."""
+
+import json
+
+import xarray as xr
+
+from wsnsim.core.errors import warn
+from wsnsim.scenario.model import Scenario
+from wsnsim.study.checkpoints import Checkpoints
+from wsnsim.study.dataset import to_dataset
+from wsnsim.study.execution import Execution, Options, Progress
+from wsnsim.study.job import Job
+from wsnsim.study.point import Point
+from wsnsim.study.variables import describe_inputs
+from wsnsim.study.workers import Workers
+
+
+class Single:
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        self._options, self._point = options, Point(scenario, options)
+        self.jobs: list[Job] = [self._point]
+
+    def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:
+        point, scenario = self._point, self._point.setup.scenario
+        for message in point.warnings:
+            warn(message)
+        for _ in Execution(self.jobs, self._options, workers, saved, progress):
+            if point.error:
+                raise point.error
+        variables, found = point.conclude()
+        for message in found:
+            warn(message)
+        dataset = to_dataset(
+            variables,
+            recorded=bool(point.setup.recording),
+            scenario=(
+                scenario if point.runs == scenario.runs else scenario.replace(runs=point.runs)
+            ).to_toml(),
+            engine=point.engine,
+            inputs=describe_inputs([point.setup]),
+            warnings=json.dumps(point.warnings),
+        )
+        return dataset.set_coords("time_s")

@@ -1,0 +1,86 @@
+"""95% confidence intervals across runs."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.units import to_db
+
+_DB_PER_NEPER = 10 / math.log(10)
+
+
+def _quantile(count: Any, level: float = 0.975) -> Any:
+    return stdtrit(np.where(np.asarray(count) > 1, np.asarray(count) - 1.0, np.nan), level)
+
+
+def mean_and_margin(sums: Reals, count: Any) -> tuple[Reals, Reals]:
+    """From sums shaped (estimators, [sum, sum of squares], values), over ``count`` runs of each estimator.
+
+    With no runs the mean is infinite, as all have diverged. With fewer than two the margin is NaN.
+    """
+    runs = np.asarray(count, np.float64)[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = sums[:, 0] / runs
+        margin = np.sqrt(np.maximum(sums[:, 1] - runs * mean**2, 0)) * (
+            _quantile(runs) / np.sqrt(runs * (runs - 1))
+        )
+    mean[runs[:, 0] == 0] = np.inf
+    return mean, margin
+
+
+def bounds_of_power(mean: Reals, margin: Reals) -> tuple[Reals, Reals]:
+    """The interval is laid evenly about the mean in decibels, so its lower end is never negative."""
+    with np.errstate(invalid="ignore"):
+        factor = np.exp(margin / np.maximum(mean, 1e-300))
+    return mean / factor, mean * factor
+
+
+def margin_of(values: Reals, level: float = 0.975) -> float:
+    return (
+        float(_quantile(len(values), level) * values.std(ddof=1) / math.sqrt(len(values)))
+        if len(values) > 1
+        else math.nan
+    )
+
+
+def interval_width_db(steady: Reals) -> float:
+    """Of the mean over the runs that did not diverge. Infinite if there are too few to tell."""
+    kept = steady[np.isfinite(steady)]
+    return (
+        2 * _DB_PER_NEPER * margin_of(kept) / max(float(kept.mean()), 1e-300) if len(kept) > 1 else math.inf
+    )
+
+
+def has_settled(steady: Reals, trend: Reals) -> bool:
+    """``trend`` is each run's mean over the last tenth of the steps, less that over the tenth before."""
+    kept = np.isfinite(steady)
+    if not kept.any() or steady[kept].mean() < 1e-25:  # down at rounding error
+        return True
+    change, level = abs(trend[kept].mean()), steady[kept].mean()
+    if kept.sum() < 5:
+        return bool(change < level)
+    return bool(change <= max(margin_of(trend[kept], 0.9999), 1e-6 * level))
+
+
+class Difference(NamedTuple):
+    """How much higher one steady MSD is than another, with its 95% interval."""
+
+    db: float
+    low_db: float
+    high_db: float
+    runs: int
+    """The pairs of runs behind it: those that both have, and in which neither diverged."""
+
+
+def paired_difference(first: Reals, second: Reals) -> Difference:
+    """Run i of both saw the same draws, so what they have in common cancels from the interval."""
+    both = np.isfinite(first) & np.isfinite(second)
+    if not both.any():
+        return Difference(math.nan, math.nan, math.nan, 0)
+    first, second = (np.maximum(each[both], 1e-300) for each in (first, second))
+    db = float(to_db(first.mean()) - to_db(second.mean()))
+    margin = _DB_PER_NEPER * margin_of(first / first.mean() - second / second.mean())
+    return Difference(db, db - margin, db + margin, len(first))

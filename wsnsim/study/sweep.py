@@ -1,0 +1,142 @@
+"""Simulates many variants of a scenario, on the same draws, into one Dataset."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wsnsim.core.errors import InputError, warn
+from wsnsim.scenario.model import Scenario
+from wsnsim.study.axes import POINT, Axes, describe
+from wsnsim.study.checkpoints import Checkpoints
+from wsnsim.study.dataset import to_dataset
+from wsnsim.study.execution import Execution, Options, Progress
+from wsnsim.study.job import Job
+from wsnsim.study.point import Point
+from wsnsim.study.variables import Variables, describe_inputs
+from wsnsim.study.workers import Workers
+
+_LEFT_OUT = ("theory_msd", "head_msd")  # per-step arrays that would be most of a sweep's time and size
+
+
+class Sweep:
+    """Making one validates every point."""
+
+    def __init__(self, scenario: Scenario, axes: Axes, options: Options) -> None:
+        self._scenario, self._axes, self._options = scenario, axes, options
+        self._names: dict[Job, str] = {}
+        self._points: list[Point] = []
+        points = axes.overrides()
+        for overrides in points:
+            try:
+                self._points.append(Point(scenario.replace(overrides), options, len(points)))
+            except InputError as error:
+                raise InputError(f"{error.problem} (at the point {describe(overrides)})", error.key) from None
+            self._names[self._points[-1]] = describe(overrides)
+        if len({bool(point.setup.recording) for point in self._points}) > 1:
+            raise InputError(
+                "is used by only some points; their results cannot be compared", "signal.recording"
+            )
+        self.jobs: list[Job] = list(self._points)
+
+    def includes(self, earlier: xr.Dataset) -> bool:
+        """Has this sweep every point of an earlier one, with no fewer runs? Then replacing it loses nothing."""
+        if "digest" not in earlier:
+            return False
+        most = self._options.max_runs if self._options.ci_width_db else 0
+        runs: defaultdict[str, int] = defaultdict(int)
+        for point in self._points:
+            runs[point.digest] = max(runs[point.digest], point.runs, most)
+        done = zip(earlier["digest"].values.ravel(), earlier["run_count"].values.ravel(), strict=True)
+        return all(runs[digest] >= count for digest, count in done if count > 0)
+
+    def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:
+        warnings = self._warn({point: list(point.warnings) for point in self._points})
+        results: dict[Job, Variables] = {}
+        found: dict[Point, list[str]] = {point: [] for point in self._points}
+        for point in Execution(self.jobs, self._options, workers, saved, progress):
+            assert isinstance(point, Point)
+            failure = f"{type(point.error).__name__}: {point.error}" if point.error else ""
+            results[point], found[point] = (
+                (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
+            )
+            results[point].add((), error=failure, engine=point.engine, digest=point.digest)
+        warnings += self._warn(found)
+        if all(point.error for point in self._points):
+            raise self._points[0].error or RuntimeError()
+
+        dataset = to_dataset(
+            _stack([results[point] for point in self._points], self._axes),
+            recorded=bool(self._points[0].setup.recording),
+            scenario=self._scenario.to_toml(),
+            sweep=json.dumps({"dimensions": list(self._axes.labels), "arguments": self._arguments()}),
+            inputs=describe_inputs([point.setup for point in self._points]),
+            warnings=json.dumps(warnings),
+        )
+        return dataset.assign_coords(
+            {key: (POINT, labels) for key, labels in self._axes.point_labels.items()}
+        )
+
+    def _arguments(self) -> list[str]:
+        width_db, most = self._options.ci_width_db, self._options.max_runs
+        return self._axes.arguments() + (
+            ["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else []
+        )
+
+    def _warn(self, messages: dict[Point, list[str]]) -> list[str]:
+        """Each message once, with where it applies."""
+        places: defaultdict[str, list[str]] = defaultdict(list)
+        for point, each in messages.items():
+            for message in each:
+                places[message].append(self._names[point])
+        told = []
+        for message, names in places.items():
+            more = f"; and {len(names) - 4} more" if len(names) > 4 else ""
+            told.append(
+                f"{message} (At {'every point' if len(names) == len(messages) > 1 else '; '.join(names[:4]) + more}.)"
+            )
+            warn(told[-1])
+        return told
+
+
+def _stack(points: list[Variables], axes: Axes) -> Variables:
+    """Points may differ in their steps, nodes or estimators. What a point lacks is NaN, or empty text."""
+    stacked = Variables(labels=axes.labels)
+    places: list[dict[str, Any]] = [{} for _ in points]
+    for dimension in dict.fromkeys(name for point in points for name in point.labels):
+        present = [
+            (point.labels[dimension], place)
+            for point, place in zip(points, places, strict=True)
+            if dimension in point.labels
+        ]
+        union = max((labels for labels, _ in present), key=len)
+        for labels, place in present:
+            place[dimension] = np.arange(len(labels))
+            if not np.array_equal(labels, union[: len(labels)]):
+                union = np.append(union, labels[~np.isin(labels, union)])
+                order = np.argsort(union)
+                place[dimension] = order[np.searchsorted(union, labels, sorter=order)]
+        stacked.labels[dimension] = union
+
+    for name in dict.fromkeys(name for point in points for name in point.arrays if name not in _LEFT_OUT):
+        dimensions, example = next(point.arrays[name] for point in points if name in point.arrays)
+        shape = tuple(len(stacked.labels[dimension]) for dimension in dimensions)
+        text = example.dtype.kind == "U"
+        whole = all(name in point.arrays and point[name].shape == shape for point in points)
+        array = np.full(
+            (len(points), *shape),
+            "" if text else 0 if whole else np.nan,
+            object if text else example.dtype if whole else float,
+        )
+        for number, (point, place) in enumerate(zip(points, places, strict=True)):
+            if name in point.arrays:
+                array[(number, *np.ix_(*(place[dimension] for dimension in dimensions)))] = point.arrays.pop(
+                    name
+                )[1][()]
+        stacked.add(
+            (*axes.labels, *dimensions),
+            **{name: (array.astype(str) if text else array).reshape(axes.shape + shape)},
+        )
+    return stacked

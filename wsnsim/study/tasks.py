@@ -1,0 +1,100 @@
+"""The work that a worker does. A worker imports this file, so it leaves out the heavy libraries."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.version import __version__
+from wsnsim.engines.events.engine import Run
+from wsnsim.engines.slotted import engine as slotted
+from wsnsim.engines.tally import Tally
+from wsnsim.estimators.compiled import StackedBank
+from wsnsim.scenario.setup import Setup
+from wsnsim.study.ledger import Ledger
+
+Engine = Literal["auto", "events", "slotted"]
+
+
+def choose_engine(setup: Setup, engine: str) -> str:
+    if engine not in ("auto", "events", "slotted"):
+        raise refusal(engine, '"auto", "events" or "slotted"', "engine")
+    key = slotted.obstacle(setup)
+    if key and engine == "slotted":
+        raise InputError(
+            'the slotted engine cannot simulate this setting; use the engine "events" or "auto"', key
+        )
+    return engine if engine != "auto" else "events" if key else "slotted"
+
+
+def is_compiled(setup: Setup, engine: str) -> bool:
+    """Is nearly all the time spent outside the interpreter, so that threads can share the work?"""
+    banks = (estimator.bank(0, setup.length, 1) for estimator in setup.scenario.estimators)
+    return engine == "slotted" and all(isinstance(bank, StackedBank) for bank in banks)
+
+
+def batch_runs(setup: Setup, engine: str) -> int:
+    return slotted.batch_runs(setup) if is_compiled(setup, engine) else 1
+
+
+def seconds_per_run(setup: Setup, engine: str) -> float:
+    """A rough guess, for the size of tasks and for whether processes are worth starting."""
+    scenario = setup.scenario
+    arithmetic = setup.samples_per_run * setup.length * len(scenario.estimators) * 1e-8
+    if engine == "slotted":
+        return arithmetic + (0 if is_compiled(setup, engine) else scenario.steps * 2e-5)
+    return (
+        arithmetic
+        + 1e-3
+        + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
+    )
+
+
+def simulate(
+    setup: Setup, engine: str, runs: range, mean_error: bool, stop: threading.Event | None = None
+) -> Tally:
+    """Simulate one aligned block of runs. ``mean_error`` keeps that curve, which is most of a tally's size."""
+    ledger = Ledger(runs, batch_runs(setup, engine))
+    fast = slotted.SlottedEngine(setup, stop or threading.Event()) if engine == "slotted" else None
+    with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
+        for batch in ledger.missing(1):
+            tally = fast.simulate(batch) if fast else Run(setup, batch.start).simulate()
+            if not mean_error:
+                del tally.sums["error"]
+            ledger.add(batch, tally)
+    return ledger.total()
+
+
+_unpack = lru_cache(maxsize=2)(pickle.loads)
+
+
+def simulate_packed(version: str, packed: bytes, engine: str, runs: range, mean_error: bool) -> Tally:
+    """The same in another process, perhaps on a machine that has none of the user's files."""
+    if version != __version__:
+        raise RuntimeError(
+            f"a worker has wsnsim {__version__}, but the client has {version}; install the same"
+        )
+    return simulate(_unpack(packed), engine, runs, mean_error)
+
+
+def start_local_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        import psutil
+
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

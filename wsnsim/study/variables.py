@@ -1,0 +1,201 @@
+"""Turns a job's tally into the named arrays of a result. ``docs/results.md`` describes each."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.units import NS_PER_S, from_db, to_db
+from wsnsim.engines.events.node import ENERGY_USES
+from wsnsim.engines.tally import Tally
+from wsnsim.radio.fates import FATES
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.setup import Setup
+from wsnsim.study.statistics import bounds_of_power, has_settled, margin_of, mean_and_margin
+from wsnsim.theory.prediction import Prediction
+
+QUANTILES = np.array([0.0, *np.arange(1, 100) / 100, 0.999, 1.0])
+_CURVE, _VECTOR = ("estimator", "step"), ("estimator", "entry", "part")
+_VECTOR_CURVE = ("estimator", "step", "entry", "part")
+
+
+@dataclass
+class Variables:
+    """A Dataset's content as plain arrays, which are far cheaper to make and to stack."""
+
+    arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, dimensions: str | tuple[str, ...], **arrays: Any) -> None:
+        named = (dimensions,) if isinstance(dimensions, str) else dimensions
+        self.arrays |= {name: (named, np.asarray(array)) for name, array in arrays.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.arrays[name][1]
+
+
+def tabulate(setup: Setup, tally: Tally, prediction: Prediction) -> Variables:
+    scenario, runs = setup.scenario, len(tally.per_run["steady"])
+    variables = Variables()
+    variables.labels = {
+        "estimator": np.array([estimator.name for estimator in scenario.estimators]),
+        "step": np.arange(1, scenario.steps + 1),
+        "entry": np.array(setup.recording.regressor_names) if setup.recording else np.arange(setup.length),
+        "part": np.array(["real", "imag"]),
+        "run": np.arange(runs),
+        "node": np.array(setup.deployment.ids[: setup.nodes]),
+        "fate": np.array(FATES),
+        "quantile": QUANTILES,
+    }
+    variables.add((), run_count=runs)
+    variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
+    _add_accuracy(variables, setup, tally)
+    _add_theory(variables, setup, prediction, "error" in tally.sums)
+    _add_packets(variables, tally, runs)
+    if scenario.tiers:
+        _add_heads(variables, setup, tally)
+    if scenario.energy:
+        _add_energy(variables, setup, tally, runs)
+    return variables
+
+
+def _parts(values: Any) -> Any:
+    return np.stack([np.real(values), np.imag(values)], axis=-1)
+
+
+def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
+    steady, trend = tally.per_run["steady"].T, tally.per_run["trend"].T
+    kept, vector = np.isfinite(steady).sum(axis=1), (len(steady), setup.length, 2)
+    msd, margin = mean_and_margin(tally.sums["deviation"], kept)
+    low, high = bounds_of_power(msd, margin)
+    variables.add(_CURVE, msd=msd, msd_low=low, msd_high=high)
+
+    level = msd[:, -setup.steady_steps :].mean(axis=1)
+    low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
+    variables.add(
+        "estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high)
+    )
+    settled = [int(has_settled(*each)) for each in zip(steady, trend, strict=True)]
+    variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled)
+    variables.add(("estimator", "run"), run_steady_msd=steady)
+    bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
+    variables.add(_VECTOR, bias=bias.reshape(vector), bias_margin=margin.reshape(vector))
+
+    if "error" in tally.sums:
+        error, margin = (
+            each.reshape(*msd.shape, -1, 2) for each in mean_and_margin(tally.sums["error"], kept)
+        )
+        variables.add(_VECTOR_CURVE, mean_error=error, mean_error_margin=margin)
+    if recording := setup.recording:
+        curve, _ = mean_and_margin(tally.sums["prediction"], kept)
+        variables.add(_CURVE, prediction_error=curve)
+        variables.add(
+            "estimator", steady_prediction_error_db=to_db(curve[:, -setup.steady_steps :].mean(axis=1))
+        )
+        variables.add((), least_squares_error_db=to_db(recording.least_squares_error))
+        variables.add(("entry", "part"), least_squares_fit=_parts(recording.least_squares))
+
+
+def _add_theory(variables: Variables, setup: Setup, prediction: Prediction, mean_error: bool) -> None:
+    def gather(key: str, *shape: int) -> Any:
+        values = [getattr(each, key) for each in prediction.estimators.values()]
+        missing = np.full(shape, complex(np.nan, np.nan) if key in ("bias", "mean_error") else np.nan)
+        return np.array([missing if value is None else value for value in values])
+
+    steps = setup.scenario.steps
+    variables.add(_CURVE, theory_msd=gather("msd", steps))
+    variables.add(_VECTOR, theory_bias=_parts(gather("bias", setup.length)))
+    notes = [each.note or "" for each in prediction.estimators.values()]
+    variables.add("estimator", theory_msd_db=gather("steady_msd_db"), theory_note=notes)
+    if mean_error:
+        variables.add(_VECTOR_CURVE, theory_mean_error=_parts(gather("mean_error", steps, setup.length)))
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    return np.where(np.asarray(bottom) > 0, top / np.maximum(bottom, 1), np.nan)
+
+
+def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
+    sums = tally.sums
+    packets, delivered, age_s = sums["packets"], sums["delivered"], sums["mean_age_s"] / runs
+    latency_s = sums.get("latency_s", np.zeros(len(packets)))
+    variables.add(("node", "fate"), fates=sums["fates"])
+    variables.add(
+        "node",
+        packets=packets,
+        delivered=delivered,
+        node_latency_s=_ratio(latency_s, delivered),
+        node_age_s=age_s,
+    )
+    variables.add(
+        (), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), packets.sum())
+    )
+    variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=age_s.mean())
+
+    counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
+    counts, totals = (
+        np.append(delivered.sum() - counts.sum(), counts),
+        np.append(0, totals),
+    )  # zero is not binned
+    ranks = np.maximum(np.ceil(QUANTILES * counts.sum()), 1)
+    bins = np.minimum(np.searchsorted(np.cumsum(counts), ranks), len(counts) - 1)
+    variables.add("quantile", latency_s=_ratio(totals, counts)[bins])
+
+
+def _add_heads(variables: Variables, setup: Setup, tally: Tally) -> None:
+    variables.add("fate", message_fates=tally.sums["message_fates"])
+    heads = sorted(tuple(map(int, key.split("/")[1:])) for key in tally.sums if key.startswith("head/"))
+    if not heads:
+        return
+    totals, counts = np.stack([tally.sums[f"head/{tier}/{node}"] for tier, node in heads], axis=2)
+    ids, last = setup.deployment.ids, slice(-setup.steady_steps, None)
+    variables.labels["head"] = np.array(
+        [ids[node] + (f" (tier {tier})" if tier else "") for tier, node in heads]
+    )
+    variables.add(("estimator", "head", "step"), head_msd=_ratio(totals, counts))
+    steady = _ratio(totals[..., last].sum(axis=-1), counts[..., last].sum(axis=-1))
+    variables.add(("estimator", "head"), head_steady_msd_db=to_db(steady))
+
+
+def energy_to_reach(msd: Any, spent_j: Any, target_db: float) -> Any:
+    """For each curve; infinite if it never gets there."""
+    reached = msd <= from_db(target_db)
+    return np.where(reached.any(axis=-1), spent_j[reached.argmax(axis=-1)], np.inf)
+
+
+def _add_energy(variables: Variables, setup: Setup, tally: Tally, runs: int) -> None:
+    sums, energy = tally.sums, setup.scenario.energy
+    variables.labels["use"] = np.array(ENERGY_USES)
+    by_use = sums["energy_j"] / runs
+    variables.add(("node", "use"), node_energy_j=by_use[: setup.nodes])
+    variables.add("use", energy_by_use_j=by_use.sum(axis=0))
+    variables.add("step", spent_j=sums["spent_j"] / runs, alive=sums["alive"] / runs)
+    variables.add(
+        "run", run_first_dead_s=tally.per_run["first_dead_s"], run_half_dead_s=tally.per_run["half_dead_s"]
+    )
+    # A median can be known when some runs end with nobody dead; a mean cannot.
+    variables.add(
+        (),
+        energy_j=by_use.sum(),
+        **{key: np.median(tally.per_run[key]) for key in ("first_dead_s", "half_dead_s")},
+    )
+    if energy and energy.target_msd_db is not None:
+        needed_j = energy_to_reach(variables["msd"], variables["spent_j"], energy.target_msd_db)
+        variables.add("estimator", energy_to_target_j=needed_j)
+
+
+def add_map(variables: Variables, snapshot: Snapshot) -> None:
+    variables.labels |= {"site": np.array(snapshot.ids), "axis": np.array(["x", "y"])}
+    variables.add("site", role=snapshot.roles, cluster=snapshot.clusters)
+    if snapshot.positions_m is not None:
+        variables.add(("site", "axis"), position_m=snapshot.positions_m)
+    if snapshot.links:
+        senders, receivers, levels, shares = zip(*snapshot.links, strict=True)
+        ids = variables.labels["site"]
+        variables.add("link", link_from=ids[list(senders)], link_to=ids[list(receivers)])
+        variables.add("link", link_tier=levels, link_success_probability=shares)
+
+
+def describe_inputs(setups: list[Setup]) -> str:
+    return json.dumps({path: digest for setup in setups for path, digest in setup.digests.items()})
