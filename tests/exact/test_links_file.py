@@ -35,10 +35,7 @@ def read(tmp_path):
 
 
 def steps(measured):
-    return {
-        pair: list(zip(history.times_s, history.delivery, strict=True))
-        for pair, history in measured.links.items()
-    }
+    return {pair: list(zip(history.times_s, history.delivery, strict=True)) for pair, history in measured.links.items()}
 
 
 @pytest.mark.parametrize(

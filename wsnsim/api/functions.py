@@ -65,9 +65,7 @@ def run(
         return tables | figure_files({"timeline": lambda ax: found.plot(ax=ax)}, figures)
 
     study = Single(scenario, options)
-    return Result(
-        _carry_out(study, options, out, force, figures, progress, trace_files if save_trace else dict)
-    )
+    return Result(_carry_out(study, options, out, force, figures, progress, trace_files if save_trace else dict))
 
 
 def sweep(
@@ -141,9 +139,7 @@ def tune(
 
     def simulate(trial: Scenario) -> xr.Dataset:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", SimulationWarning
-            )  # a trial stops at the target, unsettled on purpose
+            warnings.simplefilter("ignore", SimulationWarning)  # a trial stops at the target, unsettled on purpose
             return run(trial, workers=workers).dataset
 
     scenario = _scenario(scenario)

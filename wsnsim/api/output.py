@@ -28,11 +28,7 @@ def figure_files(
     from wsnsim.report.style import render
 
     rendered = {name: render(draw, formats, height_in) for name, draw in drawings.items()}
-    return {
-        f"{name}.{extension}": content
-        for name, files in rendered.items()
-        for extension, content in files.items()
-    }
+    return {f"{name}.{extension}": content for name, files in rendered.items() for extension, content in files.items()}
 
 
 def write_folder(folder: Path, dataset: xr.Dataset, formats: Sequence[str], extra: dict[str, bytes]) -> None:

@@ -26,9 +26,7 @@ def showing(wanted: bool | None) -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
         bars.TimeRemainingColumn(),
     )
-    bar = bars.Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
-    )
+    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
     task, began = bar.add_task(""), time.monotonic()
     next_line_s = _LOG_EVERY_S
 

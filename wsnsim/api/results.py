@@ -3,7 +3,7 @@
 import json
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -66,7 +66,7 @@ class _Stored:
 
     def save(self, path: Place, *, force: bool = False) -> Path:
         """Write it as its suffix says: ``.nc`` (the one that loads again), ``.mat``, ``.csv`` or ``.html``."""
-        writers = {
+        writers: dict[str, Callable[[xr.Dataset], bytes | memoryview]] = {
             ".nc": dataset_bytes,
             ".mat": mat_bytes,
             ".csv": lambda dataset: csv_bytes(summary.tidy(dataset)),
@@ -74,7 +74,7 @@ class _Stored:
         }
         if (suffix := Path(path).suffix.lower()) not in writers:
             raise InputError(f"{path} has no known suffix. {suggest(suffix, writers)}")
-        return write_new(path, writers[suffix](self.dataset), force)  # type: ignore[operator]
+        return write_new(path, writers[suffix](self.dataset), force)
 
     def __repr__(self) -> str:
         return tables_text(result_tables(self.dataset))
@@ -118,9 +118,7 @@ class Result(_Stored):
         """
         from wsnsim.report.figures import OF_A_RUN
 
-        present = {
-            name: each for name, each in OF_A_RUN.items() if not each.needs or each.needs in self.dataset
-        }
+        present = {name: each for name, each in OF_A_RUN.items() if not each.needs or each.needs in self.dataset}
         if figure not in present:
             raise InputError(f"this result has no figure {figure!r}. {suggest(figure, present)}")
         if label and not figure.startswith("msd"):
@@ -140,8 +138,7 @@ class SweepResult(_Stored):
     def summary(self) -> dict[str, Any]:
         """Plain values, as ``wsnsim sweep --json`` prints them."""
         rows = [
-            {key: summary.strict(value) for key, value in row.items()}
-            for row in self.to_dataframe().to_dict("records")
+            {key: summary.strict(value) for key, value in row.items()} for row in self.to_dataframe().to_dict("records")
         ]
         return {"rows": rows, "warnings": self.warnings}
 

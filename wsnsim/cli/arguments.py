@@ -21,9 +21,7 @@ def parse_value(text: str, key: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"] if text else None
     except (tomllib.TOMLDecodeError, RecursionError):
         if text[0] in "[{\"'":
-            raise InputError(
-                f'got {text!r}; expected a TOML value, such as [1, 2] or {{kind = "csma"}}', key
-            ) from None
+            raise InputError(f'got {text!r}; expected a TOML value, such as [1, 2] or {{kind = "csma"}}', key) from None
         return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)(e[+-]?\d+)?", text) else text
 
 
@@ -80,9 +78,7 @@ def load_plugins(paths: Sequence[Path] | None) -> None:
             spec.loader.exec_module(module)
         except Exception as error:
             lines = [
-                frame.lineno
-                for frame in traceback.extract_tb(error.__traceback__)
-                if frame.filename == spec.origin
+                frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == spec.origin
             ]
             where = f"{path}, line {lines[-1]}" if lines else path
             raise InputError(f"{where}: {type(error).__name__}: {error}", "--plugin") from None

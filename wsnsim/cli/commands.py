@@ -22,9 +22,7 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    _: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
+    _: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
     """Simulate parameter estimation over wireless sensor networks. Try: wsnsim run paper-fading"""
 
@@ -77,9 +75,7 @@ def run(
     out: options.Out = None,
     force: options.Force = False,
     figures: options.Figures = "png",
-    trace: Annotated[
-        bool, Option("--trace", help="Also write the first run's packets, frames and timeline.")
-    ] = False,
+    trace: Annotated[bool, Option("--trace", help="Also write the first run's packets, frames and timeline.")] = False,
     plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
@@ -92,9 +88,7 @@ def run(
         "progress": True,
     }
     where: dict[str, Any] = {"out": out, "force": force, "figures": _formats(figures), "save_trace": trace}
-    _print_result(
-        wsnsim.run(loaded, ci_width_db=ci_width_db, max_runs=max_runs, **how, **where), as_json, out
-    )
+    _print_result(wsnsim.run(loaded, ci_width_db=ci_width_db, max_runs=max_runs, **how, **where), as_json, out)
 
 
 @app.command()
@@ -117,12 +111,8 @@ def theory(
 @app.command()
 def sweep(
     scenario: options.Source,
-    over: Annotated[
-        list[str] | None, Option(metavar="KEY=V1,V2,…", help="Sweep a key. Several make a grid.")
-    ] = None,
-    point: Annotated[
-        list[str] | None, Option(metavar="KEY=V,KEY=V,…", help="One point of a list. May repeat.")
-    ] = None,
+    over: Annotated[list[str] | None, Option(metavar="KEY=V1,V2,…", help="Sweep a key. Several make a grid.")] = None,
+    point: Annotated[list[str] | None, Option(metavar="KEY=V,KEY=V,…", help="One point of a list. May repeat.")] = None,
     settings: options.Settings = None,
     engine: options.Engine = EngineName.auto,
     workers: options.Workers = None,
@@ -140,7 +130,7 @@ def sweep(
     Address an estimator by its name, as in estimators.clms.step_size, or all by estimators.*.step_size.
     Exits with 1 if a point failed.
     """
-    grid, points = arguments.parse_grid(over), point and [arguments.parse_point(each) for each in point]
+    grid, points = arguments.parse_grid(over), [arguments.parse_point(each) for each in point or ()]
     how: dict[str, Any] = {
         "engine": engine.value,
         "workers": workers,
@@ -154,7 +144,7 @@ def sweep(
         "force": force,
         "figures": _formats(figures),
     }
-    result = wsnsim.sweep(_load(scenario, settings, plugins), grid, points=points or None, **how)  # type: ignore[arg-type]
+    result = wsnsim.sweep(_load(scenario, settings, plugins), grid, points=points or None, **how)
     _print_result(result, as_json, out)
     if result.failures:
         raise Exit(1)
@@ -163,9 +153,7 @@ def sweep(
 @app.command()
 def tune(
     scenario: options.Source,
-    target_msd_db: Annotated[
-        float | None, Option(metavar="DB", help="The MSD to reach, such as -20.")
-    ] = None,
+    target_msd_db: Annotated[float | None, Option(metavar="DB", help="The MSD to reach, such as -20.")] = None,
     settings: options.Settings = None,
     workers: options.Workers = None,
     plugins: options.Plugins = None,
@@ -187,9 +175,7 @@ def tune(
 
 @app.command()
 def paper(
-    out: Annotated[Path, Option(metavar="DIR", help="Where the figures and results go.")] = Path(
-        "results/paper"
-    ),
+    out: Annotated[Path, Option(metavar="DIR", help="Where the figures and results go.")] = Path("results/paper"),
     runs: Annotated[int, Option(metavar="N", help="Runs for each curve.")] = 500,
     workers: options.Workers = None,
     force: options.Force = False,
@@ -207,9 +193,7 @@ def paper(
 
 @app.command()
 def report(
-    result: Annotated[
-        Path, Argument(metavar="RESULT", help="A result's folder or .nc file.", show_default=False)
-    ],
+    result: Annotated[Path, Argument(metavar="RESULT", help="A result's folder or .nc file.", show_default=False)],
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .html, .mat or .csv file. Default: beside the result.")
     ] = None,
@@ -226,13 +210,9 @@ def report(
 def init(
     preset: Annotated[
         str,
-        Argument(
-            metavar="[PRESET]", help="paper-fading, paper-link-failure, star-802154, clustered or leach."
-        ),
+        Argument(metavar="[PRESET]", help="paper-fading, paper-link-failure, star-802154, clustered or leach."),
     ] = "paper-fading",
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write this file in place of standard output.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write this file in place of standard output.")] = None,
     force: options.Force = False,
 ) -> None:
     """Print a preset, to start your own scenario from."""

@@ -26,9 +26,7 @@ Settings = Annotated[
 ]
 Plugins = Annotated[
     list[Path] | None,
-    Option(
-        "--plugin", metavar="FILE.py", help="Run this file first, to define your own classes. May repeat."
-    ),
+    Option("--plugin", metavar="FILE.py", help="Run this file first, to define your own classes. May repeat."),
 ]
 Engine = Annotated[EngineName, Option(help="auto takes the slotted engine wherever it applies.")]
 Workers = Annotated[
@@ -47,7 +45,5 @@ Out = Annotated[
     Option(metavar="DIR", help="Write the result, CSV files and figures here. The same command resumes."),
 ]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
-Figures = Annotated[
-    str, Option(metavar="FORMATS", help="Any of png, pdf and svg, with commas between; or none.")
-]
+Figures = Annotated[str, Option(metavar="FORMATS", help="Any of png, pdf and svg, with commas between; or none.")]
 Json = Annotated[bool, Option("--json", help="Print strict JSON alone.")]

@@ -15,9 +15,7 @@ from wsnsim.study.files import claim_folder, refuse_to_replace, write_atomically
 from wsnsim.study.paper import paper_scenarios
 
 
-def reproduce(
-    folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]
-) -> list[Table]:
+def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]) -> list[Table]:
     check_formats(formats)
     options, scenarios = Options(workers=workers), paper_scenarios({"runs": runs})
     paths = {case: folder / (re.sub(r"[^\w.]+", "-", case.lower()) + ".nc") for case in scenarios}
@@ -26,9 +24,7 @@ def reproduce(
             refuse_to_replace(path, force)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimulationWarning)  # they go under the table, each with its case
-            results = {
-                case: run(each, workers=options.workers, progress=True) for case, each in scenarios.items()
-            }
+            results = {case: run(each, workers=options.workers, progress=True) for case, each in scenarios.items()}
         datasets = {case: result.dataset for case, result in results.items()}
         for name, content in figure_files(dict(paper_figures(datasets)), formats, height_in=3.1).items():
             write_atomically(folder / name, content)

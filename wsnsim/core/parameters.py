@@ -34,9 +34,7 @@ class Parameters(BaseModel):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for group in self.rivals:
-            given = [
-                key for key in group if getattr(self, key) not in (None, type(self).model_fields[key].default)
-            ]
+            given = [key for key in group if getattr(self, key) not in (None, type(self).model_fields[key].default)]
             if len(given) > 1:
                 raise InputError(f"cannot be given together with {given[0]}; keep one of them", given[1])
         self.check()

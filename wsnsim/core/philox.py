@@ -59,9 +59,7 @@ def box_muller(radius_word: Any, angle_word: Any) -> tuple[float, float]:
 
 
 @inline
-def _fill_words(
-    key: np.uint64, run: Words, node: Words, number: Words, lane: np.uint64, words: Words
-) -> None:
+def _fill_words(key: np.uint64, run: Words, node: Words, number: Words, lane: np.uint64, words: Words) -> None:
     for i in range(len(number)):
         a, b, c, d = philox(np.uint64(number[i]), np.uint64(node[i]), np.uint64(run[i]), lane, key)
         words[i], words[i + _TILE], words[i + 2 * _TILE], words[i + 3 * _TILE] = a, b, c, d
@@ -84,7 +82,5 @@ def fill_normals(key: np.uint64, run: Words, node: Words, number: Words, out: Re
         last = min(first + _TILE, len(number))
         for row in range(len(out)):
             if row % 2 == 0:
-                _fill_words(
-                    key, run[first:last], node[first:last], number[first:last], np.uint64(row // 2), words
-                )
+                _fill_words(key, run[first:last], node[first:last], number[first:last], np.uint64(row // 2), words)
             _fill_parts(words[row % 2 * 2 * _TILE :], out[row, 2 * first : 2 * last])

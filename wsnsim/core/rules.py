@@ -89,7 +89,7 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
 
 def integer(low: int, high: int) -> Rule:
     def parse(value: Any) -> int:
-        _require(isinstance(value, numbers.Real) and not isinstance(value, bool) and value == int(value))
+        _require(isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0)
         _require(low <= value <= high)
         return int(value)
 

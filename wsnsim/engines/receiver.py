@@ -44,6 +44,4 @@ def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -
         samples = normals(scenario.seed, "noise-samples", cells, scenario.link.noise_samples)
         measured = np.abs(noise_scale) ** 2 * np.mean(np.abs(samples) ** 2, axis=0)
     sender = cells.node.astype(np.int64)
-    return Windows(
-        data, noise_variance, sender, arrivals.age_s, noise_gain, measured, arrivals.bounds, arrivals.owner
-    )
+    return Windows(data, noise_variance, sender, arrivals.age_s, noise_gain, measured, arrivals.bounds, arrivals.owner)

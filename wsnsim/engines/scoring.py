@@ -46,9 +46,7 @@ class Scores:
         self._steady = setup.steady_steps
         self.tally = Tally(
             sums={
-                "deviation": np.zeros(
-                    (count, 2, steps)
-                ),  # the second axis is the sum, then the sum of squares
+                "deviation": np.zeros((count, 2, steps)),  # the second axis is the sum, then the sum of squares
                 "error": np.zeros((count, 2, steps * parts)),  # real and imaginary parts in turn
                 "steady_error": np.zeros((count, 2, parts)),
             },
@@ -57,9 +55,7 @@ class Scores:
         if setup.recording:
             self.tally.sums["prediction"] = np.zeros((count, 2, steps))
 
-    def add(
-        self, estimator: int, errors: Complexes, deviation: Reals, prediction: Reals | None, kept: Flags
-    ) -> None:
+    def add(self, estimator: int, errors: Complexes, deviation: Reals, prediction: Reals | None, kept: Flags) -> None:
         """The first two axes are runs and steps."""
         sums, per_run = self.tally.sums, self.tally.per_run
         parts = errors.view(np.float64)

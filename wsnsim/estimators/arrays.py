@@ -41,9 +41,7 @@ def windows_from_arrays(
         raise InputError(f"got shape {rows.shape}; expected (packets, length), not empty", "regressors")
     count = len(rows)
     if targets.shape != (count,):
-        raise InputError(
-            f"got shape {targets.shape}; expected ({count},), like the regressors", "measurements"
-        )
+        raise InputError(f"got shape {targets.shape}; expected ({count},), like the regressors", "measurements")
     noise = _per_packet(0.0 if noise_variance is None else noise_variance, "noise_variance", count)
     senders = _per_packet(sender, "sender", count)
     if (senders % 1).any() or senders.max() >= limits.NODES:

@@ -62,9 +62,7 @@ class Estimator(Plugin):
         regressors: one number, or one for each packet. Bias-compensated estimators need it.
         """
         if noise_variance is None and self.needs_noise_variance:
-            raise InputError(
-                f"is missing; {self.kind} compensates for it (give 0 for none)", "noise_variance"
-            )
+            raise InputError(f"is missing; {self.kind} compensates for it (give 0 for none)", "noise_variance")
         windows = windows_from_arrays(regressors, measurements, noise_variance, sender, packets_per_update)
         nodes = int(windows.sender.max()) + 1
         self.check_nodes(nodes)

@@ -37,7 +37,8 @@ class Combiner(Plugin):
         weights = np.asarray(self.weights(reports), np.float64)
         total = weights.sum()
         shares = weights / total if total else np.full(len(weights), 1 / len(weights))
-        return (shares @ reports.estimates.reshape(len(shares), -1)).reshape(reports.estimates.shape[1:])
+        mean: Complexes = shares @ reports.estimates.reshape(len(shares), -1)
+        return mean.reshape(reports.estimates.shape[1:])
 
 
 class UniformWeights(Combiner):

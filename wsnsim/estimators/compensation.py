@@ -54,9 +54,7 @@ class Compensating(CompiledEstimator):
 
 
 @kernel
-def _learn(
-    sums: Reals, measured: Reals, gain: Reals, sender: Integers, bounds: Integers, owner: Integers
-) -> Reals:
+def _learn(sums: Reals, measured: Reals, gain: Reals, sender: Integers, bounds: Integers, owner: Integers) -> Reals:
     """σ̂² is a node's measured noise so far over its noise gain so far.
 
     A ratio of sums, unlike a mean of ratios, stays right when hops differ in their noise.

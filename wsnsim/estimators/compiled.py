@@ -35,9 +35,7 @@ class CompiledEstimator(Estimator):
         length, count = len(state["estimate"]), len(windows.sender)
         columns = (windows.noise_variance, windows.noise_gain, windows.measured_noise_variance)
         if windows.data.shape != (length + 1, count) or any(column.shape != (count,) for column in columns):
-            raise ValueError(
-                f"expected regressors of shape ({count}, {length}), and {count} of everything else"
-            )
+            raise ValueError(f"expected regressors of shape ({count}, {length}), and {count} of everything else")
 
     @property
     def needs_noise_samples(self) -> bool:
@@ -49,9 +47,7 @@ class CompiledEstimator(Estimator):
         return type(self).update is not CompiledEstimator.update
 
     def bank(self, rows: int, length: int, nodes: int) -> Bank:
-        return (
-            super().bank(rows, length, nodes) if self._overridden else StackedBank(self, rows, length, nodes)
-        )
+        return super().bank(rows, length, nodes) if self._overridden else StackedBank(self, rows, length, nodes)
 
 
 class StackedBank(Bank):

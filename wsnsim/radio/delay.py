@@ -81,18 +81,14 @@ class ScipyDelay(Delay):
     @classmethod
     def of(cls, frozen: Any) -> "ScipyDelay":
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        return cls(
-            distribution=frozen.dist.name, arguments=dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        )
+        return cls(distribution=frozen.dist.name, arguments=dict(zip(names, frozen.args, strict=False)) | frozen.kwds)
 
     def _law(self) -> Any:
         from scipy import stats  # slow to import, and rarely needed
 
         kinds = (stats.rv_continuous, stats.rv_discrete)
         if not isinstance(law := getattr(stats, self.distribution, None), kinds):
-            hint = suggest(
-                self.distribution, (name for name, item in vars(stats).items() if isinstance(item, kinds))
-            )
+            hint = suggest(self.distribution, (name for name, item in vars(stats).items() if isinstance(item, kinds)))
             raise InputError(f"scipy.stats has no distribution {self.distribution!r}. {hint}", "distribution")
         return law
 
@@ -102,26 +98,18 @@ class ScipyDelay(Delay):
             with np.errstate(all="ignore"):
                 low, _ = law.support(**self.arguments or {})
         except TypeError:
-            raise refusal(
-                self.arguments, f"{law.shapes or 'no shape'}, and loc or scale", "arguments"
-            ) from None
+            raise refusal(self.arguments, f"{law.shapes or 'no shape'}, and loc or scale", "arguments") from None
         if not low >= 0:
-            raise refusal(
-                self.arguments, f"values for which {law.name} is valid and never negative", "arguments"
-            )
+            raise refusal(self.arguments, f"values for which {law.name} is valid and never negative", "arguments")
 
     def draw(self, random: np.random.Generator, count: int) -> Reals:
-        return np.asarray(
-            self._law().rvs(size=count, random_state=random, **self.arguments or {}), np.float64
-        )
+        return np.asarray(self._law().rvs(size=count, random_state=random, **self.arguments or {}), np.float64)
 
 
 def _delay(value: Any) -> Any:
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         return ScipyDelay.of(value)
-    return (
-        Delay.resolve(value) if isinstance(value, Delay | Mapping) else SECONDS.for_each_node().parse(value)
-    )
+    return Delay.resolve(value) if isinstance(value, Delay | Mapping) else SECONDS.for_each_node().parse(value)
 
 
 _ALLOWED = f"{SECONDS.for_each_node().allowed}, or a table with the kind of a distribution"

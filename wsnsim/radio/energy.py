@@ -59,9 +59,7 @@ class FirstOrder(Energy):
     """Paid by a head for each packet that it uses."""
 
     def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
-        amplifier = max(
-            self.free_space_j_per_bit_m2 * distance_m**2, self.multipath_j_per_bit_m4 * distance_m**4
-        )
+        amplifier = max(self.free_space_j_per_bit_m2 * distance_m**2, self.multipath_j_per_bit_m4 * distance_m**4)
         return bits * (self.electronics_j_per_bit + amplifier)
 
     def receive_j(self, bits: int) -> float:

@@ -102,9 +102,7 @@ class Link(Parameters):
         if self.shadowing_db:
             raise refusal(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
         if not isinstance(self.fading, Rayleigh):
-            raise refusal(
-                self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind"
-            )
+            raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
 
     def path_gain(self, distance_m: Any) -> Any:
         exponent = self.path_loss_exponent

@@ -26,11 +26,7 @@ _MOST_ENTRIES = 6
 def _next_style(ax: Axes, points: int) -> dict[str, Any]:
     """Goes on from the curves already there, so that several results can share an ``ax``."""
     drawn = sum(line.get_gid() == "series" for line in ax.lines)
-    return (
-        next(itertools.islice(series_styles(), drawn, None))
-        | spread_markers(points, drawn)
-        | {"gid": "series"}
-    )
+    return next(itertools.islice(series_styles(), drawn, None)) | spread_markers(points, drawn) | {"gid": "series"}
 
 
 def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:

@@ -15,9 +15,7 @@ from wsnsim.study.summary import tidy
 def _as_text(cell: Any) -> Any:
     """A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text."""
     formula = (
-        isinstance(cell, str)
-        and cell.lstrip().startswith(("=", "+", "-", "@"))
-        and not re.fullmatch(r"-[\d.]+", cell)
+        isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[\d.]+", cell)
     )
     return f"'{cell}" if formula else cell
 
@@ -28,23 +26,19 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         if not pd.api.types.is_numeric_dtype(table[column]):
             table[column] = table[column].astype(object).map(_as_text)
     text = table.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
-    return text.encode(
-        "utf-8" if text.isascii() else "utf-8-sig"
-    )  # without the mark, Excel garbles other letters
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # without the mark, Excel garbles other letters
 
 
 def csv_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
     """By file name."""
     if swept_dimensions(dataset):
         return {"sweep.csv": tidy(dataset)}
-    curves = dataset[[name for name, array in dataset.items() if array.dims == ("estimator", "step")]]
+    by_step = dataset[[name for name, array in dataset.items() if array.dims == ("estimator", "step")]]
     curves = (
-        curves.to_dataframe(dim_order=["estimator", "step"])
-        .reset_index()
-        .set_index(["estimator", "step", "time_s"])
+        by_step.to_dataframe(dim_order=["estimator", "step"]).reset_index().set_index(["estimator", "step", "time_s"])
     )
     nodes = dataset[[name for name, array in dataset.items() if array.dims == ("node",)]].to_dataframe()
-    nodes = nodes.join(dataset["fates"].to_pandas())
+    nodes[dataset["fate"].values.tolist()] = dataset["fates"].values
     if "node_energy_j" in dataset:
         nodes["energy_j"] = dataset["node_energy_j"].sum("use").values
     return {
@@ -70,7 +64,7 @@ def mat_bytes(dataset: xr.Dataset) -> bytes:
         names[name]: np.array([names.get(axis, axis) for axis in each.dims], object)
         for name, each in dataset.variables.items()
     }
-    file = io.BytesIO()
+    file: Any = io.BytesIO()
     savemat(
         file,
         content | {"attributes": dict(dataset.attrs)},
@@ -78,4 +72,4 @@ def mat_bytes(dataset: xr.Dataset) -> bytes:
         do_compression=True,
         oned_as="column",
     )
-    return file.getvalue()
+    return bytes(file.getvalue())

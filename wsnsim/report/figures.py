@@ -62,9 +62,7 @@ def _of_a_sweep(dataset: xr.Dataset) -> dict[str, Figure]:
     for place, name in enumerate(dataset["estimator"].values.tolist() if len(varied) > 1 else ()):
         draw = partial(sweeps.plot_heat_map, **first | {"estimator": name})
         figures[f"heat-map-{place}"] = Figure(f"The steady state of {name}.{rest}", draw)
-    figures["msd"] = Figure(
-        "Learning curves of some of the points, with 95% bands.", sweeps.plot_sweep_curves
-    )
+    figures["msd"] = Figure("Learning curves of some of the points, with 95% bands.", sweeps.plot_sweep_curves)
     for value, label in sweeps.VALUE_LABELS.items():
         numbers = dataset[value].values.ravel() if value in dataset else np.empty(0)
         if len(set(numbers[np.isfinite(numbers)].tolist())) > 1:

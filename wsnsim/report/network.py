@@ -40,17 +40,13 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     placed = "position_m" in dataset
     ids = dataset["site"].values.tolist()
     links = (
-        list(zip(dataset["link_from"].values, dataset["link_to"].values, strict=True))
-        if "link" in dataset.dims
-        else []
+        list(zip(dataset["link_from"].values, dataset["link_to"].values, strict=True)) if "link" in dataset.dims else []
     )
     places = dict(zip(ids, dataset["position_m"].values, strict=True)) if placed else _arrange(ids, links)
     if links:
         upper = dataset["link_tier"].values > 0
         shades = ListedColormap(colormaps["Greys"](np.linspace(0.2, 1, 64)))
-        lines = LineCollection(
-            [[places[a], places[b]] for a, b in links], cmap=shades, norm=Normalize(0, 1), zorder=1
-        )
+        lines = LineCollection([[places[a], places[b]] for a, b in links], cmap=shades, norm=Normalize(0, 1), zorder=1)
         lines.set(array=dataset["link_success_probability"].values, linewidth=np.where(upper, 1.8, 0.6))
         ax.add_collection(lines)
         ax.figure.colorbar(lines, ax=ax, label="Link's success probability", shrink=0.85)
@@ -63,7 +59,8 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
         if (chosen := (roles == role) & ~lost).any():
             size = size if role != "sensor" or len(ids) < 300 else 3
             ax.scatter(
-                *points[chosen].T,
+                points[chosen, 0],
+                points[chosen, 1],
                 s=size,
                 c=colors[chosen],
                 marker=marker,
@@ -72,7 +69,7 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
                 label=role,
             )
     if lost.any():
-        ax.scatter(*points[lost].T, s=16, c="black", marker="x", linewidths=0.8, label="no route")
+        ax.scatter(points[lost, 0], points[lost, 1], s=16, c="black", marker="x", linewidths=0.8, label="no route")
     if len(ids) <= 25:
         for name in ids[:-1]:
             ax.annotate(
@@ -86,9 +83,7 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     ax.margins(0.08)
     if not placed:
         ax.set(xticks=[], yticks=[])
-    return finish(
-        ax, "x (m)" if placed else "No positions given", "y (m)" if placed else "", **legend_above(4)
-    )
+    return finish(ax, "x (m)" if placed else "No positions given", "y (m)" if placed else "", **legend_above(4))
 
 
 def _arrange(ids: list[str], links: list[tuple[str, str]]) -> dict[str, np.ndarray]:
@@ -98,9 +93,7 @@ def _arrange(ids: list[str], links: list[tuple[str, str]]) -> dict[str, np.ndarr
     graph.add_nodes_from(ids)
     graph.add_edges_from(links)
     return dict(
-        nx.kamada_kawai_layout(graph)
-        if len(ids) <= 300 and nx.is_connected(graph)
-        else nx.circular_layout(graph)
+        nx.kamada_kawai_layout(graph) if len(ids) <= 300 and nx.is_connected(graph) else nx.circular_layout(graph)
     )
 
 
@@ -109,9 +102,7 @@ def plot_fates(dataset: xr.Dataset, ax: Axes) -> Axes:
     starts = np.arange(0, dataset.sizes["node"], -(-dataset.sizes["node"] // _MOST_BARS))
     counts = np.add.reduceat(dataset["fates"].values, starts)
     shares, below = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), np.zeros(len(counts))
-    for fate, share, color, hatch in zip(
-        dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=True
-    ):
+    for fate, share, color, hatch in zip(dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=True):
         if share.any():
             style = {
                 "color": color,
@@ -135,9 +126,7 @@ def plot_latency(dataset: xr.Dataset, ax: Axes) -> Axes:
     latency = dataset["latency_s"].values
     scale, unit = (1e3, "ms") if np.nanmax(latency, initial=0) < 1 else (1, "s")
     ax.plot(scale * latency, dataset["quantile"], color=COLORS[0], linewidth=1.2, drawstyle="steps-pre")
-    ax.axvline(
-        scale * float(dataset["mean_latency_s"]), color="black", linestyle=":", linewidth=0.8, label="mean"
-    )
+    ax.axvline(scale * float(dataset["mean_latency_s"]), color="black", linestyle=":", linewidth=0.8, label="mean")
     ax.set_xlim(left=0)
     return finish(ax, f"Latency ({unit})", "Share of delivered packets", loc="lower right")
 
@@ -145,8 +134,7 @@ def plot_latency(dataset: xr.Dataset, ax: Axes) -> Axes:
 def plot_energy(dataset: xr.Dataset, ax: Axes) -> Axes:
     data = dataset[["spent_j", "alive"]].isel(step=thin(dataset.sizes["step"]))
     spent, alive = (
-        style | spread_markers(data.sizes["step"], n)
-        for n, style in zip(range(2), series_styles(), strict=False)
+        style | spread_markers(data.sizes["step"], n) for n, style in zip(range(2), series_styles(), strict=False)
     )
     twin = ax.twinx()
     twin.plot(data["time_s"], data["alive"], linestyle="--", **alive)

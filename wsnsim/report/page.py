@@ -13,9 +13,7 @@ from wsnsim.report.figures import figures_of
 from wsnsim.report.style import render
 from wsnsim.report.tables import Table, result_tables
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("wsnsim.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
-)
+_TEMPLATES = Environment(loader=PackageLoader("wsnsim.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
 def tables_html(tables: Sequence[Table], warnings: Sequence[str] = ()) -> str:

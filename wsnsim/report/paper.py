@@ -19,9 +19,7 @@ _NAMES = {"clms": "CLMS", "bc-clms": "BC-CLMS"}
 
 def paper_figures(results: Results) -> dict[str, Callable[[Axes], Axes]]:
     return {
-        "figure-1-mean-error": partial(
-            plot_mean_error, results[FADING].assign_coords(estimator=list(_NAMES.values()))
-        ),
+        "figure-1-mean-error": partial(plot_mean_error, results[FADING].assign_coords(estimator=list(_NAMES.values()))),
         "figure-2-msd": partial(_plot_both_cases, results),
         "figure-3-impairments": partial(_plot_impairments, results),
     }
@@ -39,15 +37,15 @@ def _plot_impairments(results: Results, ax: Axes) -> Axes:
     for case, dataset in results.items():
         if case not in (CONVENTIONAL, LINK_FAILURE):
             draw_curve(ax, dataset.sel(estimator="bc-clms"), "BC-CLMS" if case == FADING else f"… {case}")
-    return finish(
-        ax, "Step", "MSD (dB)", loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, columnspacing=0.8
-    )
+    return finish(ax, "Step", "MSD (dB)", loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, columnspacing=0.8)
 
 
 def paper_tables(results: Results) -> list[Table]:
     steady = [
-        [case, str(each["estimator"].item()), shown(float(each["steady_msd_db"]))]
-        + [
+        [
+            case,
+            str(each["estimator"].item()),
+            shown(float(each["steady_msd_db"])),
             interval([float(each["steady_msd_low_db"]), float(each["steady_msd_high_db"])]),
             shown(float(each["theory_msd_db"])),
         ]
@@ -70,9 +68,7 @@ def paper_tables(results: Results) -> list[Table]:
         pair = worse.isel(estimator=0), results[case].sel(estimator="bc-clms")
         gain = paired_difference(*(each["run_steady_msd"].values for each in pair))
         theory = float(pair[0]["theory_msd_db"] - pair[1]["theory_msd_db"])
-        gains.append(
-            [label, f"about {REPORTED_GAIN_DB:g}", shown(gain.db), interval(gain[1:3]), shown(theory)]
-        )
+        gains.append([label, f"about {REPORTED_GAIN_DB:g}", shown(gain.db), interval(gain[1:3]), shown(theory)])
     note = "The paper gives one gain, and does not define the CLMS that it is measured against."
     return [
         Table("Steady MSD (dB)", ["Case", "Estimator", "Simulated", "95% interval", "Theory"], steady),

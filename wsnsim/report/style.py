@@ -71,9 +71,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, **legend: Any) -> Axes:
     entries = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
     labels = sorted(entries, key=lambda label: label == "theory")
     if labels:
-        ax.legend(
-            [entries[label] for label in labels], labels, **{"framealpha": 0.85, "edgecolor": "none"} | legend
-        )
+        ax.legend([entries[label] for label in labels], labels, framealpha=0.85, edgecolor="none", **legend)
     return ax
 
 
@@ -90,9 +88,7 @@ def legend_above(columns: int) -> dict[str, Any]:
 def label_places(axis: Any, labels: Sequence[Any], most: int = 20) -> None:
     """Put texts at 0, 1, 2, …, leaving some out if there are many."""
     places = np.arange(len(labels))[:: -(-len(labels) // most)]
-    axis.set_ticks(
-        places, [literal(f"{labels[i]:.4g}" if isinstance(labels[i], float) else labels[i]) for i in places]
-    )
+    axis.set_ticks(places, [literal(f"{labels[i]:.4g}" if isinstance(labels[i], float) else labels[i]) for i in places])
 
 
 def new_axes() -> Axes:
@@ -111,9 +107,7 @@ def render(draw: Any, formats: Sequence[str], height_in: float = 2.7) -> dict[st
         draw(figure.add_subplot())
         for extension in formats:
             content = io.BytesIO()
-            undated: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(
-                extension
-            )
+            undated: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(extension)
             figure.savefig(content, format=extension, dpi=300, metadata=undated)
             files[extension] = content.getvalue()
     return files

@@ -16,6 +16,7 @@ from wsnsim.study.dataset import swept_dimensions, with_msd_names
 
 STEADY = "steady_msd_db"
 MOST_SERIES = 8
+_THEORY_MARKS: dict[str, Any] = THEORY | {"marker": "_", "markersize": 12, "linestyle": ""}
 VALUE_LABELS = {
     "delivery_ratio": "Delivery ratio",
     "mean_latency_s": "Mean latency (s)",
@@ -29,9 +30,7 @@ VALUE_LABELS = {
 def _values(dataset: xr.Dataset, value: str | None) -> tuple[xr.Dataset, str, str]:
     """The data with MSD names, the variable's name in it, and its label."""
     allowed = {*swept_dimensions(dataset), "estimator"}
-    names = [
-        name for name, array in dataset.items() if set(array.dims) <= allowed and array.dtype.kind in "if"
-    ]
+    names = [name for name, array in dataset.items() if set(array.dims) <= allowed and array.dtype.kind in "if"]
     if value not in (None, *names):
         raise InputError(f"the sweep has no number called {value!r}. {suggest(value, names)}", "value")
     if value is None or value == STEADY:
@@ -91,9 +90,7 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
     data, value, ylabel = _values(dataset, value)
     x = x or longest(dataset)[0]
     numeric = x != POINT and data[x].dtype.kind in "if"
-    data = data[
-        [name for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db") if name in data]
-    ]
+    data = data[[name for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db") if name in data]]
     data = data.sortby(x) if numeric else data
     along = data[x].values if numeric else np.arange(data.sizes[x])
     others = [str(dimension) for dimension in data[value].dims if dimension != x]
@@ -107,7 +104,7 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
                 along,
                 line["theory_msd_db"],
                 label="theory",
-                **THEORY | ({} if numeric else {"marker": "_", "markersize": 12, "linestyle": ""}),
+                **THEORY if numeric else _THEORY_MARKS,
             )
     if not numeric:
         labels = [_short(name) if x != POINT else name for name in _names(data, x)]
@@ -142,9 +139,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
     ax.figure.colorbar(image, ax=ax, label=label)
     label_places(ax.xaxis, _names(data, columns), most=6)
     label_places(ax.yaxis, _names(data, rows), most=10)
-    ax.set(
-        xlabel=literal(columns), ylabel=literal(rows), title=literal(", ".join(map(_short, chosen.values())))
-    )
+    ax.set(xlabel=literal(columns), ylabel=literal(rows), title=literal(", ".join(map(_short, chosen.values()))))
     return ax
 
 

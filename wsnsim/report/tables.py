@@ -41,9 +41,7 @@ def complex_text(value: complex, digits: int = 4) -> str:
 
 def _metric(dataset: xr.Dataset) -> tuple[str, str]:
     return (
-        (DISTANCE, "Squared distance to least-squares fit (dB)")
-        if is_recorded(dataset)
-        else ("msd", "Steady MSD (dB)")
+        (DISTANCE, "Squared distance to least-squares fit (dB)") if is_recorded(dataset) else ("msd", "Steady MSD (dB)")
     )
 
 
@@ -62,22 +60,15 @@ def result_tables(dataset: xr.Dataset) -> list[Table]:
 def _estimators(dataset: xr.Dataset, summary: dict[str, Any]) -> Table:
     (metric, heading), recorded, rows = _metric(dataset), is_recorded(dataset), []
     for name, each in summary["estimators"].items():
-        steady = shown(each[f"steady_{metric}_db"], missing="diverged") + (
-            "" if each["settled"] else " (unsettled)"
-        )
+        steady = shown(each[f"steady_{metric}_db"], missing="diverged") + ("" if each["settled"] else " (unsettled)")
         beside = shown(each["steady_prediction_error_db" if recorded else "theory_msd_db"])
         bias = shown(each["bias"] and float(np.linalg.norm(each["bias"])), ".4f")
-        rows.append(
-            [name, steady, interval(each[f"steady_{metric}_ci_db"]), beside, bias, str(each["diverged_runs"])]
-        )
+        rows.append([name, steady, interval(each[f"steady_{metric}_ci_db"]), beside, bias, str(each["diverged_runs"])])
     beside = "Prediction error (dB)" if recorded else "Theory (dB)"
-    notes = list(
-        dict.fromkeys(each["theory_note"] for each in summary["estimators"].values() if each["theory_note"])
-    )
+    notes = list(dict.fromkeys(each["theory_note"] for each in summary["estimators"].values() if each["theory_note"]))
     if recorded:
-        notes = [
-            f"The least-squares fit of the clean data predicts it to {summary['least_squares']['prediction_error_db']:.2f} dB."
-        ]
+        best_db = summary["least_squares"]["prediction_error_db"]
+        notes = [f"The least-squares fit of the clean data has a prediction error of {best_db:.2f} dB."]
     title = f"{summary['runs']:,} runs of {dataset.sizes['step']:,} steps, {summary['engine']} engine"
     return Table(title, ["Estimator", heading, "95% interval", beside, "‖Bias‖", "Diverged"], rows, notes)
 
@@ -96,9 +87,7 @@ def _heads(dataset: xr.Dataset, summary: dict[str, Any]) -> list[Table]:
     columns = [each[f"head_steady_{metric}_db"] for each in summary["estimators"].values()]
     heads = [head for head in heads if any(column[head] is not None for column in columns)]
     rows = [[head, *(shown(column[head]) for column in columns)] for head in heads[:_MOST_HEADS]]
-    notes = (
-        [f"{len(heads) - _MOST_HEADS} more are in the result's dataset."] if len(heads) > _MOST_HEADS else []
-    )
+    notes = [f"{len(heads) - _MOST_HEADS} more are in the result's dataset."] if len(heads) > _MOST_HEADS else []
     return (
         [Table(f"Heads: {heading[0].lower()}{heading[1:]}", ["Head", *summary["estimators"]], rows, notes)]
         if rows
@@ -107,9 +96,7 @@ def _heads(dataset: xr.Dataset, summary: dict[str, Any]) -> list[Table]:
 
 
 def _counts(counts: dict[str, int]) -> str:
-    return (
-        ", ".join(f"{fate.replace('_', ' ')} {count:,}" for fate, count in counts.items() if count) or "none"
-    )
+    return ", ".join(f"{fate.replace('_', ' ')} {count:,}" for fate, count in counts.items() if count) or "none"
 
 
 def _network(summary: dict[str, Any]) -> Table:
@@ -140,9 +127,7 @@ def _network(summary: dict[str, Any]) -> Table:
         ]
     for name, each in summary["estimators"].items():
         if "energy_to_target_j" in each:
-            rows.append(
-                [f"Energy to target, {name} (J)", shown(each["energy_to_target_j"], ".4g", "not reached")]
-            )
+            rows.append([f"Energy to target, {name} (J)", shown(each["energy_to_target_j"], ".4g", "not reached")])
     return Table("Network", [], rows)
 
 
@@ -182,11 +167,7 @@ def theory_tables(prediction: Prediction) -> list[Table]:
         "Step size limit: mean",
         "Step size limit: mean square",
     ]
-    tables = [
-        Table(
-            "Theory", header, rows, [f"{name}: {each.note}" for name, each in estimators.items() if each.note]
-        )
-    ]
+    tables = [Table("Theory", header, rows, [f"{name}: {each.note}" for name, each in estimators.items() if each.note])]
     if biases := {name: each.bias for name, each in estimators.items() if each.bias is not None}:
         rows = [
             [str(entry), *(complex_text(value, 5) for value in values)]
@@ -210,9 +191,7 @@ def tuning_tables(found: Sequence[Recommendation]) -> list[Table]:
     rows = [
         [
             each.estimator,
-            {"soonest": "soonest step size", "tracking": "tracking step size", "power": "least power (W)"}[
-                each.goal
-            ],
+            {"soonest": "soonest step size", "tracking": "tracking step size", "power": "least power (W)"}[each.goal],
             "–" if each.value is None else ", ".join(f"{value:.4g}" for value in np.atleast_1d(each.value)),
             shown(each.steps, ","),
             shown(each.theory_msd_db),
@@ -236,13 +215,9 @@ def print_tables(tables: Sequence[Table], console: Console) -> None:
     """Every cell is ``Text``, so that a name with brackets is never taken for markup."""
     for table in tables:
         console.print(Text(table.title, "bold"))
-        drawn = RichTable(
-            box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False
-        )
+        drawn = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
         for place, heading in enumerate(table.header or ("", "")):
-            drawn.add_column(
-                Text(heading), justify="right" if place and table.header else "left", overflow="fold"
-            )
+            drawn.add_column(Text(heading), justify="right" if place and table.header else "left", overflow="fold")
         for row in table.rows:
             drawn.add_row(*map(Text, row))
         console.print(drawn, *map(Text, table.notes), "", sep="\n")

@@ -8,9 +8,7 @@ from wsnsim.report.style import COLORS, finish, label_places, legend_above
 _FRAMES_SHOWN = 25
 
 
-def plot_timeline(
-    packets: pd.DataFrame, frames: pd.DataFrame, ax: Axes, start_s: float, end_s: float | None
-) -> Axes:
+def plot_timeline(packets: pd.DataFrame, frames: pd.DataFrame, ax: Axes, start_s: float, end_s: float | None) -> Axes:
     frames = frames[frames["end_s"] >= start_s]
     if end_s is None:
         ends = frames["end_s"].sort_values()
@@ -22,10 +20,7 @@ def plot_timeline(
     frames = frames[frames["start_s"] <= end_s]
     packets = packets[packets["sampled_s"].between(start_s, end_s) & (packets["kind"] == "sample")]
     active = {*frames["sender"], *packets["node"]}
-    rows = {
-        name: row
-        for row, name in enumerate(name for name in packets["node"].cat.categories if name in active)
-    }
+    rows = {name: row for row, name in enumerate(name for name in packets["node"].cat.categories if name in active)}
     scale, unit = (1e3, "ms") if end_s < 1 else (1, "s")
 
     ax.plot(

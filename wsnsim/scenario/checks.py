@@ -33,9 +33,7 @@ def _list_lengths(setup: Setup) -> None:
             if isinstance(value, tuple) and len(value) != setup.nodes and key in type(part).model_fields:
                 rule = part.rule(key)
                 if rule and rule.per_node:
-                    allowed = (
-                        f"one number, or a list of {setup.nodes} (one for each node), not of {len(value)}"
-                    )
+                    allowed = f"one number, or a list of {setup.nodes} (one for each node), not of {len(value)}"
                     raise refusal(list(value), allowed, prefix + key)
     with _under("signal"):
         setup.scenario.signal.check_nodes(setup.nodes)
@@ -48,9 +46,7 @@ def _names(setup: Setup) -> None:
     names = [estimator.name for estimator in scenario.estimators]
     for place, name in enumerate(names):
         if name in names[:place]:
-            raise InputError(
-                f"{name!r} is used twice; give each estimator its own name", f"estimators.{place}.name"
-            )
+            raise InputError(f"{name!r} is used twice; give each estimator its own name", f"estimators.{place}.name")
     for place, outage in enumerate(scenario.timing.outages):
         deployment.number(outage.node, f"timing.outages.{place}.node")
     for name in scenario.network.heads or ():
@@ -64,17 +60,10 @@ def _times(setup: Setup) -> None:
     scenario = setup.scenario
     duration_s = scenario.steps * scenario.period_s
     if duration_s > limits.SECONDS:
-        raise InputError(
-            f"steps × period_s is {duration_s:g} s; reduce one, to at most {limits.SECONDS:g} s", "steps"
-        )
+        raise InputError(f"steps × period_s is {duration_s:g} s; reduce one, to at most {limits.SECONDS:g} s", "steps")
     if to_ns(scenario.fusion.deadline_s) >= setup.period_ns:
-        raise refusal(
-            scenario.fusion.deadline_s, f"less than period_s = {scenario.period_s:g}", "fusion.deadline_s"
-        )
-    if (
-        scenario.timing.period_s
-        and duration_s / np.min(scenario.timing.period_s) > limits.SAMPLES_PER_NODE / 4
-    ):
+        raise refusal(scenario.fusion.deadline_s, f"less than period_s = {scenario.period_s:g}", "fusion.deadline_s")
+    if scenario.timing.period_s and duration_s / np.min(scenario.timing.period_s) > limits.SAMPLES_PER_NODE / 4:
         allowed = f"a period that gives at most {limits.SAMPLES_PER_NODE // 4:,} samples in a run"
         raise refusal(scenario.timing.period_s, allowed, "timing.period_s")
 
@@ -88,22 +77,16 @@ def _links(setup: Setup) -> None:
         with _under(f"{prefix}link"):
             if links.measured is not None:
                 if link.kind != "digital":
-                    raise refusal(
-                        link.kind, '"digital": measured links give losses, not a channel gain', "kind"
-                    )
+                    raise refusal(link.kind, '"digital": measured links give losses, not a channel gain', "kind")
                 if link.success_probability is not None:
                     raise InputError("cannot be given with measured links; remove it", "success_probability")
             if not links.by_distance:
-                link.check_without_distance(
-                    "success_probability" if links.measured is None else "measurement"
-                )
+                link.check_without_distance("success_probability" if links.measured is None else "measurement")
             elif link.range_m is None and link.sensitivity_dbm is None:
                 other = ", or success_probability" if link.kind == "digital" else ""
                 raise InputError(f"is missing; expected a number > 0, or sensitivity_dbm{other}", "range_m")
             elif not placed:
-                raise InputError(
-                    "depends on distance, but the network has no positions; give them or a layout"
-                )
+                raise InputError("depends on distance, but the network has no positions; give them or a layout")
 
 
 def _positions(setup: Setup) -> None:
@@ -124,9 +107,7 @@ def _positions(setup: Setup) -> None:
     distances = deployment.distance_m(np.arange(setup.nodes), deployment.sink)
     if distances.min() < NEAREST_M:
         node = int(distances.argmin())
-        key = next(
-            key for key in ("positions_m", "positions_file", "layout") if getattr(scenario.network, key)
-        )
+        key = next(key for key in ("positions_m", "positions_file", "layout") if getattr(scenario.network, key))
         raise InputError(
             f"node {deployment.ids[node]} at {deployment.positions_m[node].tolist()} is on top of the fusion center; "
             f"expected it at least {NEAREST_M:g} m away",
@@ -142,17 +123,11 @@ def _tiers(setup: Setup) -> None:
         if lower.mode == "diffusion":
             raise InputError("cannot stand above a diffusion tier, which sends nothing up", f"tiers.{place}")
         if lower.mode == "combine" and upper.mode != "combine":
-            raise refusal(
-                upper.mode, '"combine", as the tier below sends estimates, not data', f"tiers.{place}.mode"
-            )
+            raise refusal(upper.mode, '"combine", as the tier below sends estimates, not data', f"tiers.{place}.mode")
     for place, tier in enumerate(tiers):
         rule = tier.clustering
         if type(rule) is NearestHead and not (rule.heads or network.heads or network.heads_m):
-            problem = (
-                "is missing; name the heads here or in network.heads, or place them with network.heads_m"
-            )
+            problem = "is missing; name the heads here or in network.heads, or place them with network.heads_m"
             raise InputError(problem, f"tiers.{place}.clustering.heads")
         if isinstance(rule, KMeans) and rule.clusters > setup.nodes:
-            raise refusal(
-                rule.clusters, f"at most {setup.nodes}, the sensors", f"tiers.{place}.clustering.clusters"
-            )
+            raise refusal(rule.clusters, f"at most {setup.nodes}, the sensors", f"tiers.{place}.clustering.clusters")

@@ -34,9 +34,7 @@ class Inputs:
     def __init__(self, network: Network, recording: Recording | None, seed: int) -> None:
         self.digests: dict[str, str] = {}
         self._network = network
-        recorded = recording and self._read(
-            "signal.recording.file", recording.file, read_recording, recording
-        )
+        recorded = recording and self._read("signal.recording.file", recording.file, read_recording, recording)
         try:
             self.deployment = self._deploy(recorded or None, seed)
         except InputError as error:
@@ -76,32 +74,18 @@ class Inputs:
         ids, positions, pairs = self._listed_nodes()
         self._named = ids is not None
         if ids is None:
-            count = (
-                len(positions)
-                if positions is not None
-                else network.nodes or len(recorded.ids if recorded else ())
-            )
+            count = len(positions) if positions is not None else network.nodes or len(recorded.ids if recorded else ())
             if not count:
-                raise InputError(
-                    "has no nodes; give positions_m, positions_file, links_file, or a layout and nodes"
-                )
-            ids = (
-                list(recorded.ids)
-                if recorded and len(recorded.ids) == count
-                else [str(n) for n in range(count)]
-            )
+                raise InputError("has no nodes; give positions_m, positions_file, links_file, or a layout and nodes")
+            ids = list(recorded.ids) if recorded and len(recorded.ids) == count else [str(n) for n in range(count)]
         if positions is not None and len(positions) != len(ids):
-            raise InputError(
-                f"got {len(positions)} positions; expected {len(ids)}, one for each id", "positions_m"
-            )
+            raise InputError(f"got {len(positions)} positions; expected {len(ids)}, one for each id", "positions_m")
 
         sink, sink_m = network.sink or SINK_ID, np.array(network.fusion_center_m or (0.0, 0.0))
         if sink in ids:
             if positions is not None:
                 if network.fusion_center_m:
-                    raise InputError(
-                        f"cannot be given, as the node {sink!r} has a position", "fusion_center_m"
-                    )
+                    raise InputError(f"cannot be given, as the node {sink!r} has a position", "fusion_center_m")
                 sink_m, positions = positions[ids.index(sink)], np.delete(positions, ids.index(sink), axis=0)
             ids.remove(sink)
         elif network.sink:
@@ -130,9 +114,7 @@ class Inputs:
         linked = {name for pair in pairs for name in pair}
         if unknown := sorted(linked - numbers.keys()):
             key = "links_file" if self._network.links_file else "edges"
-            raise InputError(
-                f"has links of {listing(unknown)}, which are not among the nodes {listing(ids)}", key
-            )
+            raise InputError(f"has links of {listing(unknown)}, which are not among the nodes {listing(ids)}", key)
         if ids[-1] not in linked:
             raise InputError(
                 f"no link touches {ids[-1]!r}; expected the id of one of {listing(sorted(linked))}", "sink"
@@ -150,9 +132,7 @@ class Inputs:
             return recorded
         numbers = {name: number for number, name in enumerate(sensors)}
         if unknown := [name for name in recorded.ids if name not in numbers]:
-            problem = (
-                f"names {listing(unknown)}, which are not among the network's sensors {listing(sensors)}"
-            )
+            problem = f"names {listing(unknown)}, which are not among the network's sensors {listing(sensors)}"
             raise InputError(problem, "signal.recording.node_column")
         row = np.full((len(sensors), recorded.row.shape[1]), -1, np.int64)
         row[[numbers[name] for name in recorded.ids]] = recorded.row

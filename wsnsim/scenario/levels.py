@@ -47,9 +47,7 @@ class LinkMap:
 
     def budget(self, senders: Any, receivers: Any) -> Budget:
         if self.measured is not None:
-            return self.link.lossy_budget(
-                self._pick(senders), 1.0
-            )  # the engine moves the threshold with time
+            return self.link.lossy_budget(self._pick(senders), 1.0)  # the engine moves the threshold with time
         distance_m = self.deployment.distance_m(senders, receivers)
         return self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
 

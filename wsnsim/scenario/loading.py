@@ -13,9 +13,7 @@ _PATH_KEYS = (("network", "positions_file"), ("network", "links_file"), ("signal
 
 
 def preset_names() -> list[str]:
-    return sorted(
-        file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml")
-    )
+    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml"))
 
 
 def preset_text(name: str) -> str:
@@ -35,11 +33,7 @@ def read_scenario_table(source: str) -> dict[str, Any]:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         odd = sorted(set(text) & set("“”‘’\u00a0"))
-        hint = (
-            f". It holds {odd[0]!a}, as word processors write; use plain quotes and spaces"
-            if odd
-            else ""
-        )
+        hint = f". It holds {odd[0]!a}, as word processors write; use plain quotes and spaces" if odd else ""
         raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
     for *parents, key in _PATH_KEYS:
         holder: Any = table

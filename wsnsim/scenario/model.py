@@ -63,9 +63,7 @@ class Scenario(Parameters):
     """Tiers of cluster heads, from the bottom up. With none, the network is a star."""
     energy: Annotated[Energy, Energy.choice()] | None = None
     """The energy model. Default: energy is not counted."""
-    estimators: Annotated[
-        tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100)
-    ]
+    estimators: Annotated[tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100)]
     """They all see the same packets."""
 
     @model_validator(mode="before")

@@ -96,9 +96,7 @@ class Organizer:
                 parents = np.full(len(members), deployment.sink)
             routes = _Routes(self.setup, links, members, np.unique(parents)) if len(members) else None
             pairs = zip(members.tolist(), parents.tolist(), strict=True)
-            plan.paths.append(
-                {member: routes.path(member, parent) for member, parent in pairs} if routes else {}
-            )
+            plan.paths.append({member: routes.path(member, parent) for member, parent in pairs} if routes else {})
             members = heads
         return plan
 
@@ -130,9 +128,7 @@ class Organizer:
             cost=lambda heads: _Routes(self.setup, self.link_maps[tier], members, np.asarray(heads)).cost(),
         )
         try:
-            heads = np.unique(
-                _among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads")
-            )
+            heads = np.unique(_among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads"))
             parents = _among(rule.attach(field, heads), heads, "heads to attach to") if len(heads) else heads
             if len(heads) and parents.shape != members.shape:
                 raise refusal(parents.tolist(), f"a head for each of {len(members)} members")
@@ -146,9 +142,7 @@ class Organizer:
         if not len(heads):
             return {}
         near = self.link_maps[-1].delivery(*pairs) >= scenario.network.min_delivery
-        near &= near.T & (
-            self.deployment.distance_m(*pairs) <= (scenario.tiers[-1].neighbor_range_m or np.inf)
-        )
+        near &= near.T & (self.deployment.distance_m(*pairs) <= (scenario.tiers[-1].neighbor_range_m or np.inf))
         np.fill_diagonal(near, False)
         return {head: heads[row].tolist() for head, row in zip(heads.tolist(), near, strict=True)}
 

@@ -43,8 +43,8 @@ def _start_tier_from_sensors(table: dict[str, Any], parts: list[str]) -> None:
 
 
 def _assign(holder: Any, parts: list[str], value: Any, prefix: str, overrides: Mapping[str, Any]) -> None:
-    keys: list[Any]
-    keys, rest = _select(holder, parts) if isinstance(holder, list) else ([parts[0]], parts[1:])
+    keys, rest = _select(holder, parts) if isinstance(holder, list) else (parts[:1], parts[1:])
+    key: Any
     for key in reversed(keys):
         if rest:
             child = holder[key] if isinstance(holder, list) else holder.get(key)
@@ -89,14 +89,10 @@ def _kind(kind: Any) -> Any:
 
 def _superseded(table: dict[str, Any], key: str, value: Any) -> list[str]:
     if key != "kind":
-        rivals = [
-            rival for group in _RIVALS if key in group for rival in group if rival != key and rival in table
-        ]
+        rivals = [rival for group in _RIVALS if key in group for rival in group if rival != key and rival in table]
         return rivals + [dependent for rival in rivals for dependent in _DEPENDENTS.get(rival, ())]
     for family in Plugin.__subclasses__():
-        old, new = (
-            family.kinds.get(str(_kind(kind))) for kind in (table.get("kind", family.default_kind), value)
-        )
+        old, new = (family.kinds.get(str(_kind(kind))) for kind in (table.get("kind", family.default_kind), value))
         if old and new:
             return [field for field in old.model_fields if field not in new.model_fields]
     return []

@@ -12,9 +12,7 @@ from wsnsim.sensing.clock import Clock, Crystal
 
 
 def keeps_true_time(clock: Clock) -> bool:
-    return type(clock) is Crystal and not (
-        np.any(clock.error_s) or np.any(clock.drift_ppm) or clock.tolerance_ppm
-    )
+    return type(clock) is Crystal and not (np.any(clock.error_s) or np.any(clock.drift_ppm) or clock.tolerance_ppm)
 
 
 def asynchronous_settings(setup: Setup) -> Iterator[str]:

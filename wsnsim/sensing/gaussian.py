@@ -46,9 +46,7 @@ class GaussianSignal:
 
 
 @kernel
-def _measure(
-    z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes
-) -> None:
+def _measure(z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes) -> None:
     """Colour the white draws in ``z`` into u, in place, and set d = u w + v."""
     length = len(z) - 1
     for p in range(len(node)):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.streams import Cells, normals
 from wsnsim.core.units import NS_PER_S, to_ns
 from wsnsim.sensing.signal import Signal
@@ -43,7 +43,7 @@ class ParameterPath:
             walk[inside] += self._within(runs[inside], step[inside], rest[inside] / self._period_ns)
         return np.asarray(value + walk)
 
-    def _within(self, run: Integers, step: Integers, fraction: ArrayLike) -> Complexes:
+    def _within(self, run: Integers, step: Integers, fraction: Reals) -> Complexes:
         """How far the walk has gone ``fraction`` of the way through a period."""
         level = 2 ** np.arange(_HALVINGS)[:, None]
         piece, place = np.divmod(fraction * level, 1)
@@ -52,4 +52,4 @@ class ParameterPath:
         bridge = np.einsum("mlp,lp->pm", draws.reshape(self.length, *tent.shape), tent)
         row = run - self._first_run
         whole = self._walk[row, step + 1] - self._walk[row, step]
-        return np.asarray(whole * np.asarray(fraction)[:, None] + self._spread * bridge)
+        return np.asarray(whole * fraction[:, None] + self._spread * bridge)

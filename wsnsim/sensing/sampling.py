@@ -51,9 +51,7 @@ class Sampling(Parameters):
         if self.duty_period_s is None and np.min(self.duty_cycle) < 1:
             raise InputError("is missing; a duty_cycle below 1 needs it, in seconds", "duty_period_s")
 
-    def instants(
-        self, stream: Stream, period_s: float, true_time: TrueTime | None
-    ) -> Iterator[tuple[int, int]]:
+    def instants(self, stream: Stream, period_s: float, true_time: TrueTime | None) -> Iterator[tuple[int, int]]:
         """The number and true time in nanoseconds of each sample of one node, without end."""
         node = stream.node
         period_ns = to_ns(of_node(self.period_s or period_s, node))

@@ -77,15 +77,12 @@ class Signal(Parameters):
 
     parameter: Vector | None = None
     """The vector w° to estimate. Estimators start from zero."""
-    regressor_correlation: (
-        Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None
-    ) = None
+    regressor_correlation: Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None = None
     """η in the covariance R[n, m] = η^|m − n|. Default: 0."""
     regressor_variance: PositivePerNode | None = None
     """Scales that covariance. Default: 1."""
     regressor_covariance: (
-        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)]
-        | None
+        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)] | None
     ) = None
     """R = E[u* u] in full."""
     noise_variance: NonNegativePerNode = 0.0
@@ -100,9 +97,7 @@ class Signal(Parameters):
     def check(self) -> None:
         if self.parameter is None:
             if self.recording is None:
-                raise InputError(
-                    f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter"
-                )
+                raise InputError(f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter")
             for key in type(self).model_fields:
                 if key != "recording" and getattr(self, key):
                     raise InputError("describes the synthetic signal; remove it to use a recording", key)
@@ -110,9 +105,7 @@ class Signal(Parameters):
         length = len(self.parameter)
         for place, jump in enumerate(self.jumps):
             if len(jump.parameter) != length:
-                raise refusal(
-                    jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter"
-                )
+                raise refusal(jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter")
         if any(a.time_s >= b.time_s for a, b in itertools.pairwise(self.jumps)):
             raise refusal([jump.time_s for jump in self.jumps], "times that increase", "jumps")
         for matrix in self._given_covariances():
@@ -127,9 +120,7 @@ class Signal(Parameters):
     def check_nodes(self, nodes: int) -> None:
         given = self._given_covariances()
         if given is self.regressor_covariance and len(given) != nodes:
-            problem = (
-                f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
-            )
+            problem = f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
             raise InputError(problem, "regressor_covariance")
 
     @property

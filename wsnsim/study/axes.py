@@ -52,16 +52,10 @@ class Axes:
     points: list[dict[str, Any]]
 
     @classmethod
-    def of(
-        cls, over: Mapping[str, Iterable[Any]] | None, points: Iterable[Mapping[str, Any]] | None
-    ) -> "Axes":
+    def of(cls, over: Mapping[str, Iterable[Any]] | None, points: Iterable[Mapping[str, Any]] | None) -> "Axes":
         if not isinstance(over or {}, Mapping):
-            raise refusal(
-                over, "a dict from keys to lists of values; give a list of points as points=", "over"
-            )
-        grid = {
-            key: _listed(values, key, "a list of values to sweep") for key, values in (over or {}).items()
-        }
+            raise refusal(over, "a dict from keys to lists of values; give a list of points as points=", "over")
+        grid = {key: _listed(values, key, "a list of values to sweep") for key, values in (over or {}).items()}
         listed = [] if points is None else _listed(points, "points", "a list of dicts from keys to values")
         if not all(isinstance(point, Mapping) for point in listed):
             raise refusal(listed, "a list of dicts from keys to values", "points")
@@ -69,9 +63,7 @@ class Axes:
         if not axes.shape:
             raise InputError("there is nothing to sweep; give --over KEY=V1,V2 (over=) or --point (points=)")
         if math.prod(axes.shape) > limits.SWEEP_POINTS:
-            raise InputError(
-                f"the sweep has more than {limits.SWEEP_POINTS:,} points; reduce the values or the keys"
-            )
+            raise InputError(f"the sweep has more than {limits.SWEEP_POINTS:,} points; reduce the values or the keys")
         for key, values in grid.items():
             if len(set(_labels(values).tolist())) < len(values):
                 raise refusal(values, "no value twice", key)
@@ -111,6 +103,4 @@ def _dimension(key: str) -> str:
 
 
 def describe(overrides: Mapping[str, Any], quoted: bool = False) -> str:
-    return ", ".join(
-        f"{key}={_nested(value) if quoted else label(value)}" for key, value in overrides.items()
-    )
+    return ", ".join(f"{key}={_nested(value) if quoted else label(value)}" for key, value in overrides.items())

@@ -19,9 +19,7 @@ DISTANCE = "ls_distance"
 
 
 def to_dataset(variables: Variables, recorded: bool, **attributes: Any) -> xr.Dataset:
-    arrays = {
-        name.replace("msd", DISTANCE) if recorded else name: pair for name, pair in variables.arrays.items()
-    }
+    arrays = {name.replace("msd", DISTANCE) if recorded else name: pair for name, pair in variables.arrays.items()}
     reference = "least-squares fit of the clean data" if recorded else "true parameter"
     common = {"format_version": RESULT_FORMAT, "wsnsim_version": __version__, "reference": reference}
     used = {dimension for dimensions, _ in arrays.values() for dimension in dimensions}
@@ -38,9 +36,7 @@ def is_recorded(dataset: xr.Dataset) -> bool:
 
 def with_msd_names(dataset: xr.Dataset) -> xr.Dataset:
     """For code that treats both kinds of result alike, and labels them by ``is_recorded``."""
-    return dataset.rename(
-        {name: str(name).replace(DISTANCE, "msd") for name in dataset if DISTANCE in str(name)}
-    )
+    return dataset.rename({name: str(name).replace(DISTANCE, "msd") for name in dataset if DISTANCE in str(name)})
 
 
 def swept_dimensions(dataset: xr.Dataset) -> list[str]:
@@ -51,7 +47,7 @@ def swept_dimensions(dataset: xr.Dataset) -> list[str]:
 def dataset_bytes(dataset: xr.Dataset) -> memoryview:
     # Made in memory, because HDF5 does not fail cleanly on a full disk.
     content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
+    dataset.to_netcdf(content, engine="h5netcdf")
     return content.getbuffer()
 
 
@@ -60,9 +56,7 @@ def read_dataset(source: str | os.PathLike[str]) -> xr.Dataset:
     path = Path(source) / RESULT_FILE if Path(source).is_dir() else Path(source)
     if not path.is_file():
         unfinished = (path.parent / "checkpoints").is_dir() and path.name == RESULT_FILE
-        raise InputError(
-            f"{path}: no such file" + ("; run the same command again to finish it" if unfinished else "")
-        )
+        raise InputError(f"{path}: no such file" + ("; run the same command again to finish it" if unfinished else ""))
     try:
         with xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as file:
             version = file.attrs.get("format_version")

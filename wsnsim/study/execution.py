@@ -86,9 +86,7 @@ class Execution:
                     self._book(future, *self._running.pop(future))
         finally:
             if self._saved:
-                with contextlib.suppress(
-                    OSError
-                ):  # an error is already on its way out, or nothing is unsaved
+                with contextlib.suppress(OSError):  # an error is already on its way out, or nothing is unsaved
                     self._saved.flush()
 
     def _feed(self) -> None:
@@ -141,7 +139,7 @@ class Execution:
         except CancelledError:
             raise ConnectionError("the scheduler cancelled the work, or was lost") from None
         if isinstance(error, BrokenExecutor) and not alone:
-            # A dying process takes its pool's other tasks with it. Each is tried again alone, to see whose fault it was.
+            # A dying process takes its pool's other tasks with it. Each gets another try, alone.
             self._suspects.append((job, runs))
         elif error:
             job.error, job.waiting = error, deque()

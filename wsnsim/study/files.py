@@ -15,9 +15,7 @@ _PARTIAL = ".wsnsim-partial"
 
 def refuse_to_replace(path: Path, force: bool, advice: str = "") -> None:
     if path.exists() and not force:
-        raise InputError(
-            f"{path} exists; choose another place, or replace it with --force (force=True){advice}"
-        )
+        raise InputError(f"{path} exists; choose another place, or replace it with --force (force=True){advice}")
 
 
 def write_atomically(path: Path, content: bytes | memoryview, *, durable: bool = True) -> None:
@@ -51,9 +49,7 @@ def claim_folder(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(
-            f"another wsnsim command is writing to {folder}; wait for it, or choose another"
-        ) from None
+        raise InputError(f"another wsnsim command is writing to {folder}; wait for it, or choose another") from None
     except OSError as error:
         raise InputError(f"{folder} cannot be used as the output folder ({error.strerror})") from None
     try:

@@ -16,20 +16,15 @@ def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator
     for estimator in scenario.estimators:
         theory = prediction.estimators[estimator.name]
         limit = (
-            theory.max_step_size_mean
-            if theory.max_step_size_mean_square is None
-            else theory.max_step_size_mean_square
+            theory.max_step_size_mean if theory.max_step_size_mean_square is None else theory.max_step_size_mean_square
         )
         if limit is not None and (step_size := getattr(estimator, "step_size", 0)) >= limit:
-            yield f"{estimator.name}: step_size {step_size:g} is past the stability limit {limit:.4g}; the MSD grows without bound."
+            yield f"{estimator.name}: step_size {step_size:g} is past the stability limit {limit:.4g}."
     yield from snapshot.concerns(scenario.network.min_delivery)
-    if any(
-        level.link.alarm == "true-snr" and np.any(level.link.estimation_error_variance)
-        for level in setup.levels
-    ):
+    if any(level.link.alarm == "true-snr" and np.any(level.link.estimation_error_variance) for level in setup.levels):
         yield 'With alarm = "true-snr" and estimation error, rare outliers rule the MSD, and intervals are too narrow.'
     if setup.recording and setup.samples_per_run > 1.001 * setup.recording.row.size:
-        yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; from then on the sensors are silent."
+        yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; then the sensors fall silent."
 
 
 def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
@@ -50,4 +45,4 @@ def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
         yield "No packet was used by the last fusion center on its way."
     elif counts[fates.IN_FLIGHT] > 0.05 * counts.sum():
         share = counts[fates.IN_FLIGHT] / counts.sum()
-        yield f"{share:.0%} of the packets were still in flight at the end: queues grow, or the run is short beside the delay."
+        yield f"{share:.0%} of the packets were in flight at the end: queues grow, or the run is short for its delay."

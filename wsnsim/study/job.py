@@ -39,9 +39,7 @@ class Job:
         """Of all that decides a run's outcome: values, files, the user's code, engine and version."""
         table = self.setup.scenario.to_table()
         del table["runs"]
-        text = json.dumps(
-            [table, fingerprint(self.setup), self.engine, self.mean_error, __version__], sort_keys=True
-        )
+        text = json.dumps([table, fingerprint(self.setup), self.engine, self.mean_error, __version__], sort_keys=True)
         for path, digest in self.setup.digests.items():  # a file counts by its content, wherever it lies
             text = text.replace(json.dumps(path), digest)
         return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -29,10 +29,7 @@ class Ledger:
 
     def add(self, block: range, tally: Tally) -> None:
         size = len(block)
-        while (
-            size >= self.batch
-            and (twin := range(block.start ^ size, (block.start ^ size) + size)) in self.blocks
-        ):
+        while size >= self.batch and (twin := range(block.start ^ size, (block.start ^ size) + size)) in self.blocks:
             other = self.blocks.pop(twin)
             tally = tally + other if block.start < twin.start else other + tally
             block, size = range(min(block.start, twin.start), max(block.stop, twin.stop)), 2 * size

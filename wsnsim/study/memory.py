@@ -22,7 +22,7 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
     count, signal = len(scenario.estimators), scenario.signal
     varied = isinstance(signal.regressor_correlation, tuple) or isinstance(signal.regressor_variance, tuple)
     distinct = len(np.unique([signal.regressor_correlation or 0])) if varied else 1
-    needs = {
+    needs: dict[str, float] = {
         "steps, the length of signal.parameter or the number of estimators": scenario.steps
         * count
         * (150 * length + 100),
@@ -33,9 +33,7 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
         needs["network.nodes"] = nodes * 12_000
         needs["the ratio of period_s to timing.period_s"] = setup.samples_per_run / scenario.steps * 100
         rotating = any(tier.clustering.round_steps for tier in scenario.tiers)
-        needs["steps or network.nodes, as each head has a curve"] = (
-            rotating * nodes * scenario.steps * count * 40
-        )
+        needs["steps or network.nodes, as each head has a curve"] = rotating * nodes * scenario.steps * count * 40
     return needs
 
 

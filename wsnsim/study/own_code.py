@@ -21,6 +21,12 @@ _INSTALLED = (
 )
 
 
+_MACHINERY = (  # attributes that Python and Pydantic give a class, and that vary from one start to the next
+    *("__pydantic", "_abc", "__abstract", "__class_vars", "__private", "model_", "__doc", "__first"),
+    *("__annot", "__signature", "__module", "__dict", "__weakref", "__static", "__hash", "__dataclass", "__slotnames"),
+)
+
+
 def own_models(setup: Setup) -> list[Plugin]:
     return [part for _, part in setup.scenario.parts() if isinstance(part, Plugin) and not part.built_in()]
 
@@ -29,10 +35,7 @@ def _is_local(module: Any) -> bool:
     """Is it a Python file of the user's, as opposed to a library that a worker has too?"""
     path = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
     return (
-        isinstance(path, str)
-        and path.endswith(".py")
-        and not path.startswith(_INSTALLED)
-        and "-packages" not in path
+        isinstance(path, str) and path.endswith(".py") and not path.startswith(_INSTALLED) and "-packages" not in path
     )
 
 
@@ -75,29 +78,9 @@ def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
     if isinstance(item, Parameters):
         parts = [type(item), *(getattr(item, key) for key in type(item).model_fields)]
     elif isinstance(item, type) and own:
-        hidden = (
-            "__pydantic",
-            "_abc",
-            "__abstract",
-            "__class_vars",
-            "__private",
-            "model_",
-            "__doc",
-            "__first",
-        )
-        hidden += (
-            "__annot",
-            "__signature",
-            "__module",
-            "__dict",
-            "__weakref",
-            "__static",
-            "__hash",
-            "__dataclass",
-        )
         parts = [
             *item.__bases__,
-            *(pair for pair in sorted(vars(item).items()) if not pair[0].startswith(hidden)),
+            *(pair for pair in sorted(vars(item).items()) if not pair[0].startswith(_MACHINERY)),
         ]
     elif isinstance(item, types.FunctionType) and own:
         names = sorted(_names(item.__code__))
@@ -109,19 +92,12 @@ def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
         parts = [item.co_code, item.co_names, item.co_consts]
     elif isinstance(item, dict | list | tuple | set | frozenset):
         unordered = isinstance(item, set | frozenset)
-        parts = (
-            list(item.items())
-            if isinstance(item, dict)
-            else sorted(item, key=repr)
-            if unordered
-            else list(item)
-        )
+        parts = list(item.items()) if isinstance(item, dict) else sorted(item, key=repr) if unordered else list(item)
     elif hasattr(item, "tobytes") and not isinstance(item, type):
         parts = [item.tobytes()]
     else:
         wrapped = (
-            getattr(item, name, None)
-            for name in ("__wrapped__", "__func__", "fget", "func", "args", "keywords")
+            getattr(item, name, None) for name in ("__wrapped__", "__func__", "fget", "func", "args", "keywords")
         )
         parts = [getattr(item, "__name__", type(item).__name__)]
         if not isinstance(item, type | types.ModuleType):
@@ -131,6 +107,4 @@ def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
 
 
 def _names(code: types.CodeType) -> set[str]:
-    return set(code.co_names).union(
-        *(_names(each) for each in code.co_consts if isinstance(each, types.CodeType))
-    )
+    return set(code.co_names).union(*(_names(each) for each in code.co_consts if isinstance(each, types.CodeType)))

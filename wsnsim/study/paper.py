@@ -18,9 +18,7 @@ def paper_scenarios(overrides: Overrides) -> dict[str, Scenario]:
         LINK_FAILURE: Scenario.load("paper-link-failure", overrides),
         CONVENTIONAL: fading.replace(estimators=[conventional]),
         "error 0.1": alone.replace({"link.estimation_error_variance": 0.1}),
-        "error 0.1, true-SNR alarm": alone.replace(
-            {"link.estimation_error_variance": 0.1, "link.alarm": "true-snr"}
-        ),
+        "error 0.1, true-SNR alarm": alone.replace({"link.estimation_error_variance": 0.1, "link.alarm": "true-snr"}),
         "correlation 0.99": alone.replace({"link.fading.correlation": 0.99}),
         "correlation 0.999": alone.replace({"link.fading.correlation": 0.999}),
     }

@@ -33,9 +33,7 @@ class Single:
         dataset = to_dataset(
             variables,
             recorded=bool(point.setup.recording),
-            scenario=(
-                scenario if point.runs == scenario.runs else scenario.replace(runs=point.runs)
-            ).to_toml(),
+            scenario=(scenario if point.runs == scenario.runs else scenario.replace(runs=point.runs)).to_toml(),
             engine=point.engine,
             inputs=describe_inputs([point.setup]),
             warnings=json.dumps(point.warnings),

@@ -24,9 +24,7 @@ def mean_and_margin(sums: Reals, count: Any) -> tuple[Reals, Reals]:
     runs = np.asarray(count, np.float64)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = sums[:, 0] / runs
-        margin = np.sqrt(np.maximum(sums[:, 1] - runs * mean**2, 0)) * (
-            _quantile(runs) / np.sqrt(runs * (runs - 1))
-        )
+        margin = np.sqrt(np.maximum(sums[:, 1] - runs * mean**2, 0)) * (_quantile(runs) / np.sqrt(runs * (runs - 1)))
     mean[runs[:, 0] == 0] = np.inf
     return mean, margin
 
@@ -49,9 +47,7 @@ def margin_of(values: Reals, level: float = 0.975) -> float:
 def interval_width_db(steady: Reals) -> float:
     """Of the mean over the runs that did not diverge. Infinite if there are too few to tell."""
     kept = steady[np.isfinite(steady)]
-    return (
-        2 * _DB_PER_NEPER * margin_of(kept) / max(float(kept.mean()), 1e-300) if len(kept) > 1 else math.inf
-    )
+    return 2 * _DB_PER_NEPER * margin_of(kept) / max(float(kept.mean()), 1e-300) if len(kept) > 1 else math.inf
 
 
 def has_settled(steady: Reals, trend: Reals) -> bool:

@@ -26,9 +26,7 @@ def strict(value: Any) -> Any:
 
 
 def _by_label(array: xr.DataArray) -> dict[str, Any]:
-    return {
-        str(key): strict(value) for key, value in zip(array[array.dims[0]].values, array.values, strict=True)
-    }
+    return {str(key): strict(value) for key, value in zip(array[array.dims[0]].values, array.values, strict=True)}
 
 
 def summarize(dataset: xr.Dataset) -> dict[str, Any]:
@@ -39,10 +37,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
         "estimators": {name: _estimator(dataset, name) for name in data["estimator"].values.tolist()},
         "network": {
             "packets": int(data["packets"].sum()),
-            **{
-                key: strict(data[key])
-                for key in ("delivery_ratio", "mean_latency_s", "mean_age_s", "transmissions")
-            },
+            **{key: strict(data[key]) for key in ("delivery_ratio", "mean_latency_s", "mean_age_s", "transmissions")},
             "latency_quantiles_s": _by_label(data["latency_s"].sel(quantile=[0.5, 0.9, 0.99])),
             "fates": _by_label(data["fates"].sum("node")),
         },
@@ -80,13 +75,11 @@ def _estimator(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     return summary
 
 
-def compare(
-    dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]
-) -> Difference:
+def compare(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
     """Each side names an estimator and, in a sweep, a value of each swept key that has several."""
     steady, sides = with_msd_names(dataset)["run_steady_msd"], []
     for side in (first, second):
-        choice = {"estimator": side} if isinstance(side, str) else dict(side)
+        choice: dict[str, Any] = {"estimator": side} if isinstance(side, str) else dict(side)
         if unknown := choice.keys() - set(steady.dims[:-1]):
             key = unknown.pop()
             raise InputError(f"is not a dimension of this result. {suggest(key, steady.dims[:-1])}", key)
@@ -108,14 +101,8 @@ def tidy(dataset: xr.Dataset) -> pd.DataFrame:
     """One row for each point and estimator, with paired differences from the first estimator and point."""
     data, swept = with_msd_names(dataset), swept_dimensions(dataset)
     order = [*swept, "estimator"]
-    scalars = data[
-        [name for name in data.data_vars if set(data[name].dims) <= set(order) and name != "digest"]
-    ]
-    table = (
-        scalars.assign(packets=data["packets"].sum("node", min_count=1))
-        .to_dataframe(dim_order=order)
-        .reset_index()
-    )
+    scalars = data[[name for name in data.data_vars if set(data[name].dims) <= set(order) and name != "digest"]]
+    table = scalars.assign(packets=data["packets"].sum("node", min_count=1)).to_dataframe(dim_order=order).reset_index()
     steady = data["run_steady_msd"].values.reshape(-1, data.sizes["estimator"], data.sizes["run"])
     for name, base in (("estimator", steady[:, :1]), ("point", steady[:1]))[: 1 + bool(swept)]:
         pairs = zip(
@@ -125,14 +112,10 @@ def tidy(dataset: xr.Dataset) -> pd.DataFrame:
         differences = np.array([paired_difference(*pair)[:3] for pair in pairs])
         table[[f"vs_first_{name}_db", f"vs_first_{name}_low_db", f"vs_first_{name}_high_db"]] = differences
     keys = [*swept, *(str(key) for key in scalars.coords if key not in order), "estimator"]
-    results = sorted(
-        (key for key in table.columns if key not in keys), key=lambda key: not key.startswith("steady_")
-    )
+    results = sorted((key for key in table.columns if key not in keys), key=lambda key: not key.startswith("steady_"))
     table = table[keys + results]
     if swept:  # an estimator that only some points have
         table = table[table["steady_msd_db"].notna() | (table["error"] != "")].reset_index(drop=True)
     return (
-        table.rename(columns={key: key.replace("msd", DISTANCE) for key in results})
-        if is_recorded(dataset)
-        else table
+        table.rename(columns={key: key.replace("msd", DISTANCE) for key in results}) if is_recorded(dataset) else table
     )

@@ -36,9 +36,7 @@ class Sweep:
                 raise InputError(f"{error.problem} (at the point {describe(overrides)})", error.key) from None
             self._names[self._points[-1]] = describe(overrides)
         if len({bool(point.setup.recording) for point in self._points}) > 1:
-            raise InputError(
-                "is used by only some points; their results cannot be compared", "signal.recording"
-            )
+            raise InputError("is used by only some points; their results cannot be compared", "signal.recording")
         self.jobs: list[Job] = list(self._points)
 
     def includes(self, earlier: xr.Dataset) -> bool:
@@ -59,9 +57,7 @@ class Sweep:
         for point in Execution(self.jobs, self._options, workers, saved, progress):
             assert isinstance(point, Point)
             failure = f"{type(point.error).__name__}: {point.error}" if point.error else ""
-            results[point], found[point] = (
-                (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
-            )
+            results[point], found[point] = (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
             results[point].add((), error=failure, engine=point.engine, digest=point.digest)
         warnings += self._warn(found)
         if all(point.error for point in self._points):
@@ -75,15 +71,11 @@ class Sweep:
             inputs=describe_inputs([point.setup for point in self._points]),
             warnings=json.dumps(warnings),
         )
-        return dataset.assign_coords(
-            {key: (POINT, labels) for key, labels in self._axes.point_labels.items()}
-        )
+        return dataset.assign_coords({key: (POINT, labels) for key, labels in self._axes.point_labels.items()})
 
     def _arguments(self) -> list[str]:
         width_db, most = self._options.ci_width_db, self._options.max_runs
-        return self._axes.arguments() + (
-            ["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else []
-        )
+        return self._axes.arguments() + (["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else [])
 
     def _warn(self, messages: dict[Point, list[str]]) -> list[str]:
         """Each message once, with where it applies."""
@@ -132,9 +124,9 @@ def _stack(points: list[Variables], axes: Axes) -> Variables:
         )
         for number, (point, place) in enumerate(zip(points, places, strict=True)):
             if name in point.arrays:
-                array[(number, *np.ix_(*(place[dimension] for dimension in dimensions)))] = point.arrays.pop(
-                    name
-                )[1][()]
+                array[(number, *np.ix_(*(place[dimension] for dimension in dimensions)))] = point.arrays.pop(name)[1][
+                    ()
+                ]
         stacked.add(
             (*axes.labels, *dimensions),
             **{name: (array.astype(str) if text else array).reshape(axes.shape + shape)},

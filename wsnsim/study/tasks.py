@@ -27,9 +27,7 @@ def choose_engine(setup: Setup, engine: str) -> str:
         raise refusal(engine, '"auto", "events" or "slotted"', "engine")
     key = slotted.obstacle(setup)
     if key and engine == "slotted":
-        raise InputError(
-            'the slotted engine cannot simulate this setting; use the engine "events" or "auto"', key
-        )
+        raise InputError('the slotted engine cannot simulate this setting; use the engine "events" or "auto"', key)
     return engine if engine != "auto" else "events" if key else "slotted"
 
 
@@ -49,16 +47,10 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
     arithmetic = setup.samples_per_run * setup.length * len(scenario.estimators) * 1e-8
     if engine == "slotted":
         return arithmetic + (0 if is_compiled(setup, engine) else scenario.steps * 2e-5)
-    return (
-        arithmetic
-        + 1e-3
-        + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
-    )
+    return arithmetic + 1e-3 + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
 
 
-def simulate(
-    setup: Setup, engine: str, runs: range, mean_error: bool, stop: threading.Event | None = None
-) -> Tally:
+def simulate(setup: Setup, engine: str, runs: range, mean_error: bool, stop: threading.Event | None = None) -> Tally:
     """Simulate one aligned block of runs. ``mean_error`` keeps that curve, which is most of a tally's size."""
     ledger = Ledger(runs, batch_runs(setup, engine))
     fast = slotted.SlottedEngine(setup, stop or threading.Event()) if engine == "slotted" else None
@@ -77,9 +69,7 @@ _unpack = lru_cache(maxsize=2)(pickle.loads)
 def simulate_packed(version: str, packed: bytes, engine: str, runs: range, mean_error: bool) -> Tally:
     """The same in another process, perhaps on a machine that has none of the user's files."""
     if version != __version__:
-        raise RuntimeError(
-            f"a worker has wsnsim {__version__}, but the client has {version}; install the same"
-        )
+        raise RuntimeError(f"a worker has wsnsim {__version__}, but the client has {version}; install the same")
     return simulate(_unpack(packed), engine, runs, mean_error)
 
 

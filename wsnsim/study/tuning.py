@@ -48,9 +48,7 @@ def recommend(
     if target_db is not None:
         number(-300, 300).check(target_db, "target_msd_db")
     if scenario.signal.jumps:
-        raise InputError(
-            "cannot be tuned for; remove them, and tune for one stretch between two", "signal.jumps"
-        )
+        raise InputError("cannot be tuned for; remove them, and tune for one stretch between two", "signal.jumps")
 
     setup, found = setup_of(scenario), []
     theories = [predict_estimator(setup, estimator, curves=False) for estimator in scenario.estimators]
@@ -60,20 +58,16 @@ def recommend(
         name, step_key = estimator.name, f"estimators.{estimator.name}.step_size"
         if not (theory.max_step_size_mean_square and isinstance(estimator, Lms)):
             found.append(
-                Recommendation(
-                    name, "tracking" if target_db is None else "soonest", step_key, note=theory.note
-                )
+                Recommendation(name, "tracking" if target_db is None else "soonest", step_key, note=theory.note)
             )
             continue
         step_sizes = StepSizes(setup, estimator)
-        goals: list[tuple[str, str, Callable[[], Choice]]] = [
-            ("tracking", step_key, step_sizes.best_tracking)
-        ] * bool(drifts)
+        goals: list[tuple[str, str, Callable[[], Choice]]] = [("tracking", step_key, step_sizes.best_tracking)] * bool(
+            drifts
+        )
         if target_db is not None:
             goals.append(("soonest", step_key, partial(step_sizes.soonest, target_db)))
-            goals.append(
-                ("power", "link.transmit_power_w", partial(least_power, setup, estimator, target_db))
-            )
+            goals.append(("power", "link.transmit_power_w", partial(least_power, setup, estimator, target_db)))
         for goal, key, choose in goals:
             try:
                 choice = choose()

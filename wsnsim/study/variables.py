@@ -73,9 +73,7 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
 
     level = msd[:, -setup.steady_steps :].mean(axis=1)
     low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
-    variables.add(
-        "estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high)
-    )
+    variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
     settled = [int(has_settled(*each)) for each in zip(steady, trend, strict=True)]
     variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled)
     variables.add(("estimator", "run"), run_steady_msd=steady)
@@ -83,16 +81,12 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
     variables.add(_VECTOR, bias=bias.reshape(vector), bias_margin=margin.reshape(vector))
 
     if "error" in tally.sums:
-        error, margin = (
-            each.reshape(*msd.shape, -1, 2) for each in mean_and_margin(tally.sums["error"], kept)
-        )
+        error, margin = (each.reshape(*msd.shape, -1, 2) for each in mean_and_margin(tally.sums["error"], kept))
         variables.add(_VECTOR_CURVE, mean_error=error, mean_error_margin=margin)
     if recording := setup.recording:
         curve, _ = mean_and_margin(tally.sums["prediction"], kept)
         variables.add(_CURVE, prediction_error=curve)
-        variables.add(
-            "estimator", steady_prediction_error_db=to_db(curve[:, -setup.steady_steps :].mean(axis=1))
-        )
+        variables.add("estimator", steady_prediction_error_db=to_db(curve[:, -setup.steady_steps :].mean(axis=1)))
         variables.add((), least_squares_error_db=to_db(recording.least_squares_error))
         variables.add(("entry", "part"), least_squares_fit=_parts(recording.least_squares))
 
@@ -128,9 +122,7 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
         node_latency_s=_ratio(latency_s, delivered),
         node_age_s=age_s,
     )
-    variables.add(
-        (), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), packets.sum())
-    )
+    variables.add((), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), packets.sum()))
     variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=age_s.mean())
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
@@ -150,9 +142,7 @@ def _add_heads(variables: Variables, setup: Setup, tally: Tally) -> None:
         return
     totals, counts = np.stack([tally.sums[f"head/{tier}/{node}"] for tier, node in heads], axis=2)
     ids, last = setup.deployment.ids, slice(-setup.steady_steps, None)
-    variables.labels["head"] = np.array(
-        [ids[node] + (f" (tier {tier})" if tier else "") for tier, node in heads]
-    )
+    variables.labels["head"] = np.array([ids[node] + (f" (tier {tier})" if tier else "") for tier, node in heads])
     variables.add(("estimator", "head", "step"), head_msd=_ratio(totals, counts))
     steady = _ratio(totals[..., last].sum(axis=-1), counts[..., last].sum(axis=-1))
     variables.add(("estimator", "head"), head_steady_msd_db=to_db(steady))
@@ -171,9 +161,7 @@ def _add_energy(variables: Variables, setup: Setup, tally: Tally, runs: int) -> 
     variables.add(("node", "use"), node_energy_j=by_use[: setup.nodes])
     variables.add("use", energy_by_use_j=by_use.sum(axis=0))
     variables.add("step", spent_j=sums["spent_j"] / runs, alive=sums["alive"] / runs)
-    variables.add(
-        "run", run_first_dead_s=tally.per_run["first_dead_s"], run_half_dead_s=tally.per_run["half_dead_s"]
-    )
+    variables.add("run", run_first_dead_s=tally.per_run["first_dead_s"], run_half_dead_s=tally.per_run["half_dead_s"])
     # A median can be known when some runs end with nobody dead; a mean cannot.
     variables.add(
         (),

@@ -6,9 +6,11 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
+from loky.backend import resource_tracker as loky_tracker
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.version import __version__
@@ -88,7 +90,8 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    loky.backend.resource_tracker.ensure_running()  # starting it would lift the hold
+    for tracker in (loky_tracker, resource_tracker):
+        tracker.ensure_running()  # starting one later would lift the hold
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

@@ -46,17 +46,12 @@ def learning_curve(
     parameter, mean, lag, state = np.zeros(n, complex), np.zeros(n, complex), np.zeros(n), np.zeros(n * n)
     for first, last in itertools.pairwise(edges):
         change = jumps.get(first, parameter) - parameter
-        state = (
-            state
-            + pack(np.outer(mean + change, (mean + change).conj()) - np.outer(mean, mean.conj())) @ modes
-        )
+        state = state + pack(np.outer(mean + change, (mean + change).conj()) - np.outer(mean, mean.conj())) @ modes
         parameter = parameter + change
         means = _relax(shrink, mean + change, mu * recursion.leak * parameter, last - first)
         wander, lags = drift * np.arange(first, last), np.zeros((last - first + 1, n))
         if drift:  # what w̃ shares with the walk, just before each update
-            lags = np.vstack(
-                [lag, _iterate(shrink, lag, np.outer(mu * recursion.leak * wander + drift, np.ones(n)))]
-            )
+            lags = np.vstack([lag, _iterate(shrink, lag, np.outer(mu * recursion.leak * wander + drift, np.ones(n)))])
         inputs = recursion.forcing(means[:-1], parameter, lags[:-1], wander) @ modes
         inputs[0 if first else 1 :] += drift * shrink_modes * trace
         states = _iterate(shrink_modes, state, inputs)

@@ -47,9 +47,7 @@ class StepSizes:
         return learning_curve(recursion, [(0, np.array(signal.parameter))], drift, steps)[0]
 
     def _steady_db(self, log_step: float) -> float:
-        steady = solve(
-            self._setup, self._recursion.with_step_size(math.exp(log_step)), self._kind, False
-        ).steady_msd_db
+        steady = solve(self._setup, self._recursion.with_step_size(math.exp(log_step)), self._kind, False).steady_msd_db
         return math.inf if steady is None else steady
 
     def _steadiest(self) -> float:
@@ -76,9 +74,7 @@ class StepSizes:
             if excess[first] > 0:
                 return float(steps + excess[-1])
             return (
-                float(first + excess[first - 1] / (excess[first - 1] - excess[first]))
-                if first
-                else 1 / (1 - excess[0])
+                float(first + excess[first - 1] / (excess[first - 1] - excess[first])) if first else 1 / (1 - excess[0])
             )
 
         steps = 256
@@ -102,18 +98,14 @@ def least_power(setup: Setup, estimator: Lms, target_db: float) -> Choice:
     """Scales every node's power alike, until the last fifth of the scenario's steps meets the target."""
     scenario, link = setup.scenario, setup.scenario.link
     if link.success_probability is not None or (link.kind == "digital" and link.range_m):
-        raise Unreachable(
-            "Power has no effect on this digital link; give link.sensitivity_dbm to tie the range to it."
-        )
+        raise Unreachable("Power has no effect on this digital link; give link.sensitivity_dbm to tie the range to it.")
 
     def power(gain_db: float) -> float | list[float]:
         scaled: float | list[float] = (np.array(link.transmit_power_w) * 10 ** (gain_db / 10)).tolist()
         return scaled
 
     def msd_db(gain_db: float) -> float:
-        curve = predict_estimator(
-            setup_of(scenario.replace({"link.transmit_power_w": power(gain_db)})), estimator
-        ).msd
+        curve = predict_estimator(setup_of(scenario.replace({"link.transmit_power_w": power(gain_db)})), estimator).msd
         return 1e3 if curve is None else float(to_db(curve[-setup.steady_steps :].mean()))
 
     best = math.inf

@@ -37,9 +37,7 @@ def link_moments(setup: Setup, equalized: bool) -> Moments:
     distance = np.linalg.norm(positions[:nodes] - positions[-1], axis=1)
     variance = of_nodes(link.fading.variance, nodes)
     # From here on h has unit variance: its own is moved into the threshold, the power and the error.
-    threshold = (
-        distance / link.reach_m(lambda value: of_nodes(value, nodes))
-    ) ** link.path_loss_exponent / variance
+    threshold = (distance / link.reach_m(lambda value: of_nodes(value, nodes))) ** link.path_loss_exponent / variance
     if link.kind == "digital":
         return Moments(*[link.fading.survival(threshold)] * 6)
     power = variance * of_nodes(link.transmit_power_w, nodes) * 10 ** (-link.reference_loss_db / 10)
@@ -56,9 +54,7 @@ def link_moments(setup: Setup, equalized: bool) -> Moments:
         unit = np.empty((6, nodes))
         for value in np.unique(error):
             chosen = error == value
-            unit[:, chosen] = _any_law(
-                None if type(fading) is NoFading else fading.survival, threshold[chosen], value
-            )
+            unit[:, chosen] = _any_law(None if type(fading) is NoFading else fading.survival, threshold[chosen], value)
     return Moments(unit[0], unit[1], unit[2] / power, unit[3], unit[4] / power, unit[5] / power**2)
 
 
@@ -74,7 +70,7 @@ def _rayleigh(threshold: Reals, error: Reals) -> Reals:
 def _grid(survival: Survival, step: float, also: Reals, spread: float = 0.0) -> Reals:
     """Powers from the least of ``also`` up to where nothing is left, with those of ``also`` among them."""
     coarse = np.geomspace(1, _STRONGEST, 200)
-    top = (np.sqrt(coarse[min(np.count_nonzero(survival(coarse) > 1e-18), 199)]) + 7 * spread) ** 2
+    top = (np.sqrt(coarse[min(int(np.sum(survival(coarse) > 1e-18)), 199)]) + 7 * spread) ** 2
     bottom = max(min(also.min(), 1.0), _WEAKEST)
     return np.union1d(np.exp(np.arange(np.log(bottom), np.log(top) + step, step)), also)
 
@@ -112,7 +108,5 @@ def _joint_density(survival: Survival | None, x: Reals, spread: float) -> list[R
         low = np.maximum(received - 6 * spread, 0)
         edges = low + (received + 6 * spread - low) * np.linspace(0, 1, 241)
         size, mass = (edges[:, 1:] + edges[:, :-1]) / 2, -np.diff(survival(edges**2), axis=1)
-    density = (
-        mass * np.exp(-(((received - size) / spread) ** 2)) * i0e(2 * received * size / spread**2) / spread**2
-    )
+    density = mass * np.exp(-(((received - size) / spread) ** 2)) * i0e(2 * received * size / spread**2) / spread**2
     return [(density * size**k).sum(axis=1) for k in (0, 2, 4)]

@@ -57,9 +57,7 @@ class Prediction:
 
 
 def predict(setup: Setup, *, curves: bool = True) -> Prediction:
-    estimators = {
-        each.name: predict_estimator(setup, each, curves=curves) for each in setup.scenario.estimators
-    }
+    estimators = {each.name: predict_estimator(setup, each, curves=curves) for each in setup.scenario.estimators}
     link = setup.scenario.link
     if _link_obstacle(setup):
         return Prediction(estimators, None)
@@ -78,9 +76,7 @@ def _link_obstacle(setup: Setup) -> str | None:
         key = "network.redraw" if scenario.network.redraw else "link.shadowing_db"
         return f"Theory covers fixed links; {key} draws new ones for each run."
     law = type(scenario.link.fading)
-    owners = [
-        next(base for base in law.__mro__ if name in vars(base)) for name in ("survival", "coefficients")
-    ]
+    owners = [next(base for base in law.__mro__ if name in vars(base)) for name in ("survival", "coefficients")]
     if owners[0] is Fading or not issubclass(*owners):
         return f"Theory needs the fading law {law.kind!r} to define survival()."
     return None
@@ -110,9 +106,7 @@ def statistics(setup: Setup, estimator: Estimator) -> Statistics:
     assumed = getattr(estimator, "link_noise_variance", 0.0)
     leak = noise - (noise if isinstance(assumed, str) else of_nodes(assumed, nodes))
     moments = link_moments(setup, estimator.equalized)
-    return Statistics(
-        *signal.covariances(nodes), of_nodes(signal.noise_variance, nodes), noise, leak, moments
-    )
+    return Statistics(*signal.covariances(nodes), of_nodes(signal.noise_variance, nodes), noise, leak, moments)
 
 
 def predict_estimator(setup: Setup, estimator: Estimator, *, curves: bool = True) -> EstimatorPrediction:
@@ -121,13 +115,9 @@ def predict_estimator(setup: Setup, estimator: Estimator, *, curves: bool = True
     assert isinstance(estimator, Lms)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return solve(
-                setup, Recursion(statistics(setup, estimator), estimator.step_size), type(estimator), curves
-            )
+            return solve(setup, Recursion(statistics(setup, estimator), estimator.step_size), type(estimator), curves)
     except (FloatingPointError, np.linalg.LinAlgError):
-        return EstimatorPrediction(
-            note="The scenario's numbers are too far apart in size to solve the recursion."
-        )
+        return EstimatorPrediction(note="The scenario's numbers are too far apart in size to solve the recursion.")
 
 
 def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: bool) -> EstimatorPrediction:
@@ -140,21 +130,15 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
 
     result = EstimatorPrediction(max_step_size_mean=recursion.mean_limit)
     if recursion.mu < recursion.mean_limit:
-        result = replace(
-            result, bias=recursion.basis @ recursion.bias(recursion.basis.conj().T @ parameter) + 0
-        )
+        result = replace(result, bias=recursion.basis @ recursion.bias(recursion.basis.conj().T @ parameter) + 0)
     if setup.length > limits.THEORY_PARAMETER_LENGTH:
-        return replace(
-            result, note=f"Mean-square theory is limited to {limits.THEORY_PARAMETER_LENGTH} parameters."
-        )
+        return replace(result, note=f"Mean-square theory is limited to {limits.THEORY_PARAMETER_LENGTH} parameters.")
     result = replace(result, max_step_size_mean_square=recursion.mean_square_limit)
     if not recursion.mean_limit:
         return replace(result, note="The compensation exceeds the signal, so no step size is stable.")
     if recursion.mu >= recursion.mean_square_limit:
         limit = f"{recursion.mean_square_limit:.4g}"
-        return replace(
-            result, note=f"step_size {recursion.mu:g} is past the mean-square stability limit {limit}."
-        )
+        return replace(result, note=f"step_size {recursion.mu:g} is past the mean-square stability limit {limit}.")
 
     drift = signal.drift_variance_per_s * setup.period_ns / NS_PER_S
     endless = drift and (s.link_noise.any() or s.leak.any())
@@ -162,12 +146,8 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
         msd, mean_error = learning_curve(recursion, levels, drift, scenario.steps)
         result = replace(result, msd=msd, mean_error=mean_error)
     if endless:
-        note = (
-            "With drift and link noise the MSD grows with ‖w°‖ for ever; this is the last fifth's exact mean."
-        )
+        note = "With drift and link noise the MSD grows with ‖w°‖ for ever; this is the last fifth's exact mean."
         return replace(result, steady_msd_db=float(to_db(msd[-setup.steady_steps :].mean())), note=note)
     if kind is BcClms and not (drift or s.leak.any() or np.any(scenario.link.estimation_error_variance)):
-        result = replace(
-            result, paper_approximation_msd_db=float(to_db(paper_approximation(recursion, parameter)))
-        )
+        result = replace(result, paper_approximation_msd_db=float(to_db(paper_approximation(recursion, parameter))))
     return replace(result, steady_msd_db=float(to_db(steady_msd(recursion, parameter, drift))))

@@ -60,9 +60,7 @@ class Recursion:
         return other
 
     def _pooled(self, weights: Reals) -> Reals:
-        return np.asarray(
-            np.bincount(self.statistics.covariance_of, weights, len(self.statistics.covariances))
-        )
+        return np.asarray(np.bincount(self.statistics.covariance_of, weights, len(self.statistics.covariances)))
 
     def _sum(self, weights: Reals, matrices: Complexes | None = None) -> Complexes:
         """Σ weight × R over the nodes."""
@@ -88,10 +86,7 @@ class Recursion:
         S = self._sum(s.leak * (m.yG - m.y * m.G))
         t = float(s.leak**2 @ (m.GG - m.G**2))
         Z = self._sum(s.link_noise * m.yG) + s.link_noise**2 @ m.GG * self.identity
-        sensor = (
-            self._sum(s.measurement_noise * m.yy)
-            + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
-        )
+        sensor = self._sum(s.measurement_noise * m.yy) + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
         return S, t, Z, sensor
 
     @cached_property

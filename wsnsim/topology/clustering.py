@@ -54,7 +54,8 @@ class Clustering(Plugin):
 
     def attach(self, field: Field, heads: Integers) -> ArrayLike:
         """The head of each of ``field.members``. A member that is a head is its own, whatever this says."""
-        return heads[np.argmin(field.cost(heads), axis=1)]
+        nearest: Integers = heads[np.argmin(field.cost(heads), axis=1)]
+        return nearest
 
     def named_nodes(self) -> Sequence[str]:
         """The ids that the rule mentions, to be checked before the run."""
@@ -125,7 +126,8 @@ class KMeans(Clustering):
             raise InputError("k-means needs the nodes' positions, and the network has none")
         points = field.positions_m[field.members]
         # Starting from the most spread-out points needs no draw: one layout always gives one clustering.
-        starts, distance = [], np.hypot(*(points - points.mean(axis=0)).T) + 1
+        starts: list[Reals] = []
+        distance = np.hypot(*(points - points.mean(axis=0)).T) + 1
         while len(starts) < self.clusters and distance.max() > 0:
             starts.append(points[distance.argmax()])
             from_start = np.hypot(*(points - starts[-1]).T)

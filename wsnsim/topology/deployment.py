@@ -41,11 +41,7 @@ class Deployment:
 
     def address(self, node: int) -> int:
         """The node's address in random streams. Heads and sink count down, so a new sensor moves nobody."""
-        return (
-            node
-            if node < self.sensors
-            else 2**32 - 1 - (node - self.sensors + 1) % (len(self.ids) - self.sensors)
-        )
+        return node if node < self.sensors else 2**32 - 1 - (node - self.sensors + 1) % (len(self.ids) - self.sensors)
 
     def distance_m(self, senders: Any, receivers: Any) -> Any:
         """Between nodes, or between arrays of nodes that broadcast. Zero if there are no positions."""

@@ -17,12 +17,12 @@ def _uniform(nodes: int, stream: Stream) -> Reals:
 def _grid(nodes: int, stream: Stream) -> Reals:
     columns = math.ceil(math.sqrt(nodes))
     row, column = np.divmod(np.arange(nodes), columns)
-    return np.column_stack([(column + 0.5) / columns, (row + 0.5) / math.ceil(nodes / columns)]) - 0.5
+    return np.column_stack([(column + 0.5) / columns - 0.5, (row + 0.5) / math.ceil(nodes / columns) - 0.5])
 
 
 def _circle(nodes: int, stream: Stream) -> Reals:
     angles = 2 * np.pi * np.arange(nodes) / nodes
-    return np.column_stack([np.cos(angles), np.sin(angles)]) / 2
+    return np.column_stack([np.cos(angles) / 2, np.sin(angles) / 2])
 
 
 _LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {

@@ -72,9 +72,7 @@ class Backlog:
             if equalized and len(self._views) > 1:
                 bounds = np.cumsum([0, *(not packet.alarm for packet in packets)])[bounds]
                 packets = [packet for packet in packets if not packet.alarm]
-            windows = receive(
-                self._setup, self._source, self._arrivals(packets, bounds, owner, times_ns), equalized
-            )
+            windows = receive(self._setup, self._source, self._arrivals(packets, bounds, owner, times_ns), equalized)
             for place, bank in enumerate(self._banks):
                 if bank.estimator.equalized == equalized:
                     estimates[place] = bank.advance(windows)[read]
@@ -85,9 +83,7 @@ class Backlog:
         self.recorder.add(owner[read], steps, main, estimates)
         self._clear()
 
-    def _arrivals(
-        self, packets: list[Packet], bounds: Integers, owner: Integers, times_ns: Integers
-    ) -> Arrivals:
+    def _arrivals(self, packets: list[Packet], bounds: Integers, owner: Integers, times_ns: Integers) -> Arrivals:
         nodes = np.array([packet.node for packet in packets], np.uint32)
         numbers = np.array([packet.number for packet in packets], np.uint32)
         sampled_ns = np.array([packet.sampled_ns for packet in packets], np.int64)

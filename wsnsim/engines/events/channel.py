@@ -29,9 +29,7 @@ class Channel:
         if not links.linked(sender, receiver):  # the way back along a one-way link
             budget = replace(budget, threshold=np.inf)
         self.analog, self._width = budget.analog, 2 if budget.error_spread else 1
-        self._budget = budget = replace(
-            budget, threshold=float(budget.threshold), amplitude=float(budget.amplitude)
-        )
+        self._budget = budget = replace(budget, threshold=float(budget.threshold), amplitude=float(budget.amplitude))
         self.delays = _delays(links, sender, stream)
 
         history = links.measured and links.measured.get((sender, receiver))
@@ -46,9 +44,7 @@ class Channel:
     def _block(self, first: int, count: int) -> Iterator[Reception]:
         """With no memory, a transmission's fate does not depend on its time, and is worked out ahead."""
         draws = self._stream.normals("fading", first, count, self._width)
-        a, estimated, noise, passed, power = _reception(
-            self._budget, draws[0], draws[1] if self._width > 1 else None
-        )
+        a, estimated, noise, passed, power = _reception(self._budget, draws[0], draws[1] if self._width > 1 else None)
         gains = a.tolist() if self.analog else [a] * count
         estimates = estimated.tolist() if self._width > 1 else gains
         return zip(gains, estimates, itertools.repeat(noise), passed.tolist(), power.tolist())
@@ -64,9 +60,7 @@ class Channel:
             return gauss_markov(fresh, correlation, period_ns)
         return lambda now: next(fresh)
 
-    def _in_time(
-        self, scatter: Scatter, changes_ns: list[Any], thresholds: list[float]
-    ) -> Callable[[int], Reception]:
+    def _in_time(self, scatter: Scatter, changes_ns: list[Any], thresholds: list[float]) -> Callable[[int], Reception]:
         errors = self._draws(1) if self._width > 1 else itertools.repeat(None)
 
         def receive(now: int) -> Reception:

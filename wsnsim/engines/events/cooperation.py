@@ -69,9 +69,7 @@ class Head(FusionCenter):
             return
         backlog, now, reports = self._world.backlog, self._env.now, list(self.latest.values())
         estimates = [report.estimates for report in reports]
-        facts = [
-            (report.information, (now - report.sampled_ns) / NS_PER_S, report.degree) for report in reports
-        ]
+        facts = [(report.information, (now - report.sampled_ns) / NS_PER_S, report.degree) for report in reports]
         if diffusion:
             estimates.insert(0, backlog.estimates(self.row))
             facts.insert(0, (backlog.information[self.row], 0.0, len(self.peers)))
@@ -81,9 +79,7 @@ class Head(FusionCenter):
             combiner.combine(Reports(np.array(estimates), information, age_s, degree, degrees))
         )
         if combined.shape != estimates[0].shape:
-            raise refusal(
-                combined.shape, f"{combiner.kind!r} to give the shape {estimates[0].shape}", "combiner"
-            )
+            raise refusal(combined.shape, f"{combiner.kind!r} to give the shape {estimates[0].shape}", "combiner")
         backlog.adopt(self.row, combined.astype(np.complex128, copy=False))
         if not diffusion:
             backlog.information[self.row] = information.sum()

@@ -17,9 +17,7 @@ class Deliveries:
     def __init__(self, setup: Setup) -> None:
         self._duration_ns = setup.duration_ns
         self._log: list[int] = []
-        self._counts = np.zeros(
-            (3, setup.nodes), np.int64
-        )  # packets, the freshest sample's time, and when it came
+        self._counts = np.zeros((3, setup.nodes), np.int64)  # packets, the freshest sample's time, and when it came
         self._sums = np.zeros((2, setup.nodes))  # latency, and the integral of the age
         self._histogram = np.zeros((2, LATENCY_BINS))  # how many latencies above zero, and their sum
 
@@ -44,9 +42,7 @@ class Deliveries:
         (delivered, freshest, since), (latency, area), end = self._counts, self._sums, self._duration_ns
         area = area + (end - since) * ((end - freshest) / 2 + (since - freshest) / 2)
         sums = {"delivered": delivered, "latency_s": latency / NS_PER_S, "mean_age_s": area / end / NS_PER_S}
-        return (
-            sums | {"latency_histogram": self._histogram * [[1], [1 / NS_PER_S]]} if latency.any() else sums
-        )
+        return sums | {"latency_histogram": self._histogram * [[1], [1 / NS_PER_S]]} if latency.any() else sums
 
 
 @kernel

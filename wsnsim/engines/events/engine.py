@@ -117,8 +117,6 @@ class Run:
         deaths_s = np.sort([node.died_s for node in world.sensors])
         tally.sums["energy_j"] = np.array([node.spent_j for node in world.nodes[:-1]])
         tally.sums["spent_j"] = self._spent_j
-        tally.sums["alive"] = len(deaths_s) - np.searchsorted(
-            deaths_s, world.setup.step_times_ns / NS_PER_S, "right"
-        )
+        tally.sums["alive"] = len(deaths_s) - np.searchsorted(deaths_s, world.setup.step_times_ns / NS_PER_S, "right")
         tally.per_run["first_dead_s"] = deaths_s[:1]
         tally.per_run["half_dead_s"] = deaths_s[[(len(deaths_s) - 1) // 2]]

@@ -93,17 +93,11 @@ class FusionCenter:
                     packet.end(fates.STALE)
             packets = [packet for packet in packets if now - packet.sampled_ns <= self._max_age_ns]
         cost_j = self._aggregate_j and self._aggregate_j * sum(not packet.alarm for packet in packets)
-        fate = (
-            fates.USED
-            if (self.node.spend(AGGREGATE, cost_j) if cost_j else self.node.is_up())
-            else fates.NODE_DOWN
-        )
+        fate = fates.USED if (self.node.spend(AGGREGATE, cost_j) if cost_j else self.node.is_up()) else fates.NODE_DOWN
         for packet in packets:
             packet.end(fate)
         if fate == fates.USED:
-            for window in (
-                ([packet] for packet in packets) if self._fusion.policy == "on-arrival" else (packets,)
-            ):
+            for window in ([packet] for packet in packets) if self._fusion.policy == "on-arrival" else (packets,):
                 self._world.backlog.add(self.row, window, now)
 
     def retire(self) -> None:

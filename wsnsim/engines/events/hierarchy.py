@@ -40,9 +40,7 @@ class Hierarchy:
                 world.alive()
             if not step or world.health.changed or any(step % length == 0 for length in rounds):
                 world.health.changed = False
-                self._apply(
-                    world.organizer.plan(step, world.alive(), np.array([n.charge_j for n in world.nodes]))
-                )
+                self._apply(world.organizer.plan(step, world.alive(), np.array([n.charge_j for n in world.nodes])))
 
     def _apply(self, plan: Plan) -> None:
         for tier, nodes in enumerate(plan.heads):
@@ -69,9 +67,7 @@ class Hierarchy:
         for node in nodes:
             if node not in former:
                 row = 1 + tier * len(world.nodes) + node
-                world.backlog.start(
-                    row, self._donor(tier, node, former) if self._tiers[tier].handover else None
-                )
+                world.backlog.start(row, self._donor(tier, node, former) if self._tiers[tier].handover else None)
             self.heads[tier][node] = former.get(node) or Head(
                 world, world.nodes[node], row, self._tiers[tier].mode == "relay"
             )
@@ -117,6 +113,4 @@ class Hierarchy:
             head.peers = {other: len(plan.neighbors[other]) for other in others}
             for other in others:
                 destination = self.heads[-1][other].receive_report
-                head.neighbor_links.append(
-                    self.wiring.route(len(self._tiers), (node, other), None, destination)
-                )
+                head.neighbor_links.append(self.wiring.route(len(self._tiers), (node, other), None, destination))

@@ -32,9 +32,7 @@ class Link:
         mac, scenario = links.level.mac, world.scenario
         self.frame_bytes = mac.payload(world.setup.length) + mac.overhead_bytes
         self._watched = bool(scenario.energy or scenario.timing.outages or world.tracer)
-        self._distance_m = (
-            float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
-        )
+        self._distance_m = float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
         self.send: Route = self._queue if station else self._send_at_once
 
     def _queue(self, packet: Packet) -> None:

@@ -98,9 +98,7 @@ class Medium:
                 return fates.FADED
             return fates.COLLIDED if others and frame.lot >= _survival(frame, others) else fates.USED
         receiver = frame.receiver
-        if any(
-            other.receiver == receiver or other.power_at(receiver) >= frame.sensitivity_w for other in others
-        ):
+        if any(other.receiver == receiver or other.power_at(receiver) >= frame.sensitivity_w for other in others):
             return fates.COLLIDED
         return fates.USED if frame.strong else fates.ALARM
 
@@ -116,9 +114,7 @@ def _survival(frame: Frame, others: list[Frame]) -> float:
     if not others:
         return (1 - bit_error_rate(frame.power_w / noise_w)) ** frame.bits
     powers = [(other.start_ns, other.end_ns, other.power_at(frame.receiver)) for other in others]
-    edges = sorted(
-        {start, end, *(time for first, last, _ in powers for time in (first, last) if start < time < end)}
-    )
+    edges = sorted({start, end, *(time for first, last, _ in powers for time in (first, last) if start < time < end)})
     chance = 1.0
     for since, until in itertools.pairwise(edges):
         interference_w = sum(power for first, last, power in powers if first <= since < last)

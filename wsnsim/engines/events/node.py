@@ -25,9 +25,7 @@ class Health:
 class Node:
     """The steady drain of listening or sleeping is booked when the node is next looked at, not by events."""
 
-    def __init__(
-        self, env: simpy.Environment, health: Health, number: int, stream: Stream, charge_j: float
-    ) -> None:
+    def __init__(self, env: simpy.Environment, health: Health, number: int, stream: Stream, charge_j: float) -> None:
         self._env, self._health, self.number, self.stream = env, health, number, stream
         self.true_time: TrueTime | None = None  # None for a perfect clock
         self.route: Route = no_route

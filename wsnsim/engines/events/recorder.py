@@ -41,7 +41,7 @@ class Recorder:
         truth = self._truth[steps] if len(self._truth) > 1 else self._truth
         deviation = np.array([to_errors(each, truth) for each in errors])
 
-        places = slice(None), steps[main]
+        places: Any = slice(None), steps[main]
         np.add.at(self._readings, steps[main], 1)
         np.add.at(self._errors, places, errors[:, main])
         np.add.at(self._deviation, places, deviation[:, main])

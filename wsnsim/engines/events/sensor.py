@@ -22,7 +22,4 @@ def _instants(world: World, node: Node) -> Iterator[tuple[int, int]]:
     if not (recording := world.setup.recording):
         return instants
     recorded = (recording.row[node.number] >= 0).tolist()
-    return (
-        (number if 0 <= number < len(recorded) and recorded[number] else ASLEEP, time)
-        for number, time in instants
-    )
+    return ((number if 0 <= number < len(recorded) and recorded[number] else ASLEEP, time) for number, time in instants)

@@ -32,9 +32,7 @@ class Station:
         self.uniform, self.wait = stream.uniforms("backoff").__next__, self._env.timeout
         self._lots = stream.uniforms("bit-errors")
         self._sensitivity_w = links.sensitivity_w(node.number)
-        self._listen_w = (
-            energy.listen_w if (energy := world.scenario.energy) and node is not world.sink else 0.0
-        )
+        self._listen_w = energy.listen_w if (energy := world.scenario.energy) and node is not world.sink else 0.0
         self._queue: deque[tuple[Link, Packet]] = deque()
         self._busy = self._handed_on = False
         self._outcome = fates.ACCESS_FAILURE
@@ -46,9 +44,7 @@ class Station:
             return
         self._queue.append((link, packet))
         if self._mac.queue_packets is not None and len(self._queue) > self._mac.queue_packets:
-            _, dropped = (
-                self._queue.pop() if self._mac.queue_policy == "drop-newest" else self._queue.popleft()
-            )
+            _, dropped = self._queue.pop() if self._mac.queue_policy == "drop-newest" else self._queue.popleft()
             dropped.end(fates.QUEUE_DROP)
 
     def held(self) -> Iterator[Packet]:
@@ -124,9 +120,7 @@ class Station:
     def _begin(self, sender: Node, receiver: Node, frame_bytes: int, airtime_ns: int, strong: bool) -> Frame:
         now = self._env.now
         where_and_when = self._links, sender.number, receiver.number, now, now + airtime_ns
-        frame = Frame(
-            *where_and_when, 8 * frame_bytes, self._power_w, self._sensitivity_w, strong, next(self._lots)
-        )
+        frame = Frame(*where_and_when, 8 * frame_bytes, self._power_w, self._sensitivity_w, strong, next(self._lots))
         if self._mac.reception != "always":
             self._medium.begin(frame)
         return frame

@@ -33,9 +33,7 @@ class Wiring:
         if path is None:
             return no_route
         world, links = self._world, self._world.organizer.link_maps[level]
-        medium = {"per-cluster": (level, cluster), "per-tier": level, "single": None}[
-            world.scenario.network.channels
-        ]
+        medium = {"per-cluster": (level, cluster), "per-tier": level, "single": None}[world.scenario.network.channels]
         route = destination
         for sender, receiver in reversed(list(itertools.pairwise(path))):
             station = None if links.level.mac.instantaneous else self._station(medium, level, sender)
@@ -50,9 +48,7 @@ class Wiring:
         """A sensor's first link draws as it does in a star, whoever receives it."""
         earlier = self._opened[kind, level, node]
         self._opened[kind, level, node] += 1
-        return replace(
-            self._world.nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else ""
-        )
+        return replace(self._world.nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else "")
 
     def _channel(self, level: int, sender: int, receiver: int) -> Channel:
         key, world = (level, sender, receiver), self._world
@@ -82,13 +78,9 @@ class Wiring:
                 station = self.stations[medium, *sender]
                 station.slot, station.slots = slot, len(senders)
                 in_use.add(station)
-        self.stations = {
-            key: each for key, each in self.stations.items() if each in in_use or any(each.held())
-        }
+        self.stations = {key: each for key, each in self.stations.items() if each in in_use or any(each.held())}
         if energy := world.scenario.energy:
             listeners = heads | {receiver for _, _, receiver in self._channels}
             for node in world.nodes[:-1]:
-                node.idle_at(
-                    *(LISTEN, energy.listen_w) if node.number in listeners else (SLEEP, energy.sleep_w)
-                )
+                node.idle_at(*(LISTEN, energy.listen_w) if node.number in listeners else (SLEEP, energy.sleep_w))
         self._former_channels, self._channels, self._senders = self._channels, {}, defaultdict(set)

@@ -60,9 +60,7 @@ class SlottedEngine:
         _keep_freed_memory()
         self._setup, self._stop = setup, stop
         scenario = setup.scenario
-        self._chunk_steps = min(
-            scenario.steps, max(1, _NUMBERS_AT_ONCE // (setup.nodes * (setup.length + 1)))
-        )
+        self._chunk_steps = min(scenario.steps, max(1, _NUMBERS_AT_ONCE // (setup.nodes * (setup.length + 1))))
         self._links_vary = bool(scenario.network.redraw or scenario.link.shadowing_db)
         self._first_budget = self._budget(0)
         self._correlation = of_nodes(scenario.link.fading.correlation, setup.nodes)
@@ -73,12 +71,8 @@ class SlottedEngine:
         setup = self._setup
         budget = setup.link_maps(run)[0].budget(np.arange(setup.nodes), setup.deployment.sink)
         repeats, ones = batch_runs(setup) * self._chunk_steps, np.ones(setup.nodes)
-        threshold, error_spread = (
-            np.tile(each * ones, repeats) for each in (budget.threshold, budget.error_spread)
-        )
-        return replace(
-            budget, threshold=threshold, error_spread=error_spread, amplitude=budget.amplitude * ones
-        )
+        threshold, error_spread = (np.tile(each * ones, repeats) for each in (budget.threshold, budget.error_spread))
+        return replace(budget, threshold=threshold, error_spread=error_spread, amplitude=budget.amplitude * ones)
 
     def simulate(self, runs: range) -> Tally:
         setup, scenario = self._setup, self._setup.scenario
@@ -110,9 +104,7 @@ class _Batch:
         self._age = np.full((len(runs), setup.nodes), -1)
         self._delivered, self._age_sum = np.zeros((2, setup.nodes), np.int64)
 
-    def advance(
-        self, cells: Cells, shape: tuple[int, int, int], scatter: Complexes, error: Complexes | None
-    ) -> None:
+    def advance(self, cells: Cells, shape: tuple[int, int, int], scatter: Complexes, error: Complexes | None) -> None:
         setup, full, count = self._setup, self._budget, len(scatter)
         budget = replace(full, threshold=full.threshold[:count], error_spread=full.error_spread[:count])
         h, estimate, passed = budget.realize(scatter, error)
@@ -138,9 +130,7 @@ class _Batch:
         if not (recording := self._setup.recording):
             return None
         last = recording.row.shape[1] - 1
-        return np.asarray(
-            (cells.number <= last) & (recording.row[cells.node, np.minimum(cells.number, last)] >= 0)
-        )
+        return np.asarray((cells.number <= last) & (recording.row[cells.node, np.minimum(cells.number, last)] >= 0))
 
     def tally(self) -> Tally:
         setup, runs = self._setup, self._runs
@@ -156,20 +146,14 @@ class _Batch:
         for place, chunks in enumerate(self._estimates):
             errors = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=1)
             deviation = to_errors(errors.reshape(-1, setup.length), truth).reshape(len(runs), -1)
-            scores.add(
-                place, errors, deviation, prediction_error(setup, errors), deviation.max(axis=1) < thresholds
-            )
+            scores.add(place, errors, deviation, prediction_error(setup, errors), deviation.max(axis=1) < thresholds)
         scores.tally.sums |= self._packet_sums()
         return scores.tally
 
     def _packet_sums(self) -> dict[str, Any]:
         setup, runs = self._setup, len(self._runs)
         steps = setup.scenario.steps
-        samples = (
-            (setup.recording.row[:, :steps] >= 0).sum(axis=1)
-            if setup.recording
-            else np.full(setup.nodes, steps)
-        )
+        samples = (setup.recording.row[:, :steps] >= 0).sum(axis=1) if setup.recording else np.full(setup.nodes, steps)
         ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
         ends[:, fates.USED] = self._delivered
         ends[:, fates.ALARM if self._budget.analog else fates.FADED] = runs * samples - self._delivered

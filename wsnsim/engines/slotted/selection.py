@@ -17,13 +17,9 @@ def select(
     places, bounds = _places(chosen, len(budget.noise_variance))
     count = bounds[-1]
     used = Cells(*np.empty((3, count), np.uint32))
-    hops = Hops(
-        np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1)
-    )
+    hops = Hops(np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1))
     channel = np.asarray(h, np.complex128), np.asarray(estimate, np.complex128)
-    _gather(
-        places, *cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, *used, *hops[:3]
-    )
+    _gather(places, cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, used, hops)
     return used, hops, bounds
 
 
@@ -42,27 +38,22 @@ def _places(chosen: Flags, nodes: int) -> tuple[Words, Integers]:
 @kernel
 def _gather(
     places: Words,
-    run: Words,
-    node: Words,
-    number: Words,
+    cells: Cells,
     h: Complexes,
     estimate: Complexes,
     analog: bool,
     amplitude: Reals,
     noise: Reals,
-    used_run: Words,
-    used_node: Words,
-    used_number: Words,
-    gain: Complexes,
-    estimated_gain: Complexes,
-    noise_variance: Reals,
+    used: Cells,
+    hops: Hops,
 ) -> None:
-    for p in range(len(gain)):
+    for p in range(len(hops.gain)):
         cell = places[p]
-        k = node[cell]
-        used_run[p], used_node[p], used_number[p], noise_variance[p] = run[cell], k, number[cell], noise[k]
-        gain[p] = amplitude[k] * h[cell] if analog else 1
-        estimated_gain[p] = amplitude[k] * estimate[cell] if analog else 1
+        node = cells.node[cell]
+        used.run[p], used.node[p], used.number[p] = cells.run[cell], node, cells.number[cell]
+        hops.gain[p] = amplitude[node] * h[cell] if analog else 1
+        hops.estimated_gain[p] = amplitude[node] * estimate[cell] if analog else 1
+        hops.noise_variance[p] = noise[node]
 
 
 @kernel
@@ -73,7 +64,7 @@ def count_deliveries(passed: Flags, age: Integers, delivered: Integers, age_sum:
         for node in range(nodes):
             current, count, total = age[run, node], 0, 0
             for step in range(steps):
-                arrived = np.int64(passed[run, step, node])
+                arrived = int(passed[run, step, node])
                 current = (current + 1) & (arrived - 1)
                 count += arrived
                 total += current

@@ -23,4 +23,4 @@ class Nakagami(Fading):
         return scatter / size * np.sqrt(gammainccinv(self.m, np.exp(-(size**2))) / self.m)
 
     def survival(self, power: Reals) -> Reals:
-        return gammaincc(self.m, self.m * power)
+        return np.asarray(gammaincc(self.m, self.m * power), np.float64)

@@ -22,4 +22,5 @@ class Rician(Fading):
 
     def survival(self, power: Reals) -> Reals:
         # Beyond a power of 1000 nothing survives, and the series would take long to say so.
-        return 1 - chndtr(2 * (self.k_factor + 1) * power.clip(max=1e3), 2, 2 * self.k_factor)
+        below: Reals = chndtr(2 * (self.k_factor + 1) * power.clip(max=1e3), 2, 2 * self.k_factor)
+        return 1 - below

@@ -12,9 +12,7 @@ class IdealMac(Mac):
 
     def check(self) -> None:
         if self.queue_packets is not None and self.instantaneous:
-            raise InputError(
-                "has no effect while sending takes no time; give bit_rate_bps too", "queue_packets"
-            )
+            raise InputError("has no effect while sending takes no time; give bit_rate_bps too", "queue_packets")
 
     @property
     def instantaneous(self) -> bool:

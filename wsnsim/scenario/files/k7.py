@@ -37,8 +37,7 @@ def histories(
             rows_of[pairs[row][0]][channel].append(row)
     times = times_s.tolist()
     bursts = {
-        source: [_bursts(table, pairs, times, rows[channel]) for channel in used]
-        for source, rows in rows_of.items()
+        source: [_bursts(table, pairs, times, rows[channel]) for channel in used] for source, rows in rows_of.items()
     }
     _warn_of_unheard_bursts(table.path, bursts)
     delivery = np.append(table.fractions("delivery"), 0.0)  # row −1 stands for "not heard"
@@ -49,9 +48,7 @@ def histories(
     return links
 
 
-def _bursts(
-    table: Table, pairs: list[tuple[str, str]], times_s: list[float], rows: list[int]
-) -> list[_Burst]:
+def _bursts(table: Table, pairs: list[tuple[str, str]], times_s: list[float], rows: list[int]) -> list[_Burst]:
     """Group the rows of one source and channel. A destination heard again shows that a new burst began."""
     bursts: list[_Burst] = []
     for time_s, together in groupby(rows, times_s.__getitem__):

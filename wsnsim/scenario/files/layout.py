@@ -50,9 +50,7 @@ def split_rows(path: str, lines: Sequence[str], delimiter: str) -> Iterator[Row]
         for cells in reader:
             # A note may run over several lines, but a stray quote swallows whole rows.
             swallowed = (part for cell in cells for part in cell.split("\n")[1:])
-            if reader.line_num > line and any(
-                p.count(delimiter) >= max(len(cells) - 1, 1) for p in swallowed
-            ):
+            if reader.line_num > line and any(p.count(delimiter) >= max(len(cells) - 1, 1) for p in swallowed):
                 raise fault(path, line, "a quote opens here and takes in the rows below; close or remove it")
             cells = [cell.strip() for cell in cells]
             if any(cells):

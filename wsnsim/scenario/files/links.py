@@ -96,7 +96,4 @@ def _plain_histories(
                 problem = f"repeats the link of line {table.lines[rows[-1]]}; keep one of the rows{fix}"
                 raise table.fault(row, "to", problem)
             rows.append(row)
-    return {
-        pair: DeliveryHistory(np.append(0.0, times_s[rows[1:]]), delivery[rows])
-        for pair, rows in rows_of.items()
-    }
+    return {pair: DeliveryHistory(np.append(0.0, times_s[rows[1:]]), delivery[rows]) for pair, rows in rows_of.items()}

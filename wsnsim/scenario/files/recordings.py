@@ -72,9 +72,7 @@ def _read_columns(recording: Recording) -> Table:
 def _check_terms(recording: Recording, table: Table, terms: Sequence[tuple[str, int]]) -> None:
     target = table.titles[recording.target_column]
     if any(table.titles[column] == target and lag == 0 for column, lag in terms):
-        problem = (
-            f"holds the target {target!r}, which at lag 0 predicts itself; remove it or use lags above 0"
-        )
+        problem = f"holds the target {target!r}, which at lag 0 predicts itself; remove it or use lags above 0"
         raise InputError(problem, "regressor_columns")
     length = len(terms) + recording.intercept
     most = min(limits.PARAMETER_LENGTH, _MOST_ENTRIES // len(table.lines))
@@ -83,9 +81,7 @@ def _check_terms(recording: Recording, table: Table, terms: Sequence[tuple[str, 
         raise InputError(f"{problem}; use fewer columns or lags", "regressor_columns")
 
 
-def _sample_numbers(
-    recording: Recording, table: Table, rows: Integers, node: Integers, times: Reals
-) -> Integers:
+def _sample_numbers(recording: Recording, table: Table, rows: Integers, node: Integers, times: Reals) -> Integers:
     """``node`` and ``times`` belong to ``rows``, which are sorted by them."""
     same_node = np.diff(node) == 0
     spacings = np.diff(times)[same_node & (np.diff(times) > 0)]
@@ -93,9 +89,7 @@ def _sample_numbers(
     interval = recording.interval or (np.quantile(spacings, 0.5, method="lower") if spacings.size else 1.0)
     nodes = int(node.max()) + 1
     if nodes > limits.NODES:
-        raise InputError(
-            f"{table.path}: has {nodes:,} nodes; expected at most {limits.NODES:,}", "node_column"
-        )
+        raise InputError(f"{table.path}: has {nodes:,} nodes; expected at most {limits.NODES:,}", "node_column")
     most = min(limits.STEPS, _MOST_ENTRIES // nodes)
     if times.max() >= (most - 0.5) * interval:
         problem = (

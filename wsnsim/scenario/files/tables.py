@@ -39,9 +39,7 @@ class Table:
         for column in columns:
             if self.header and column not in self.columns:
                 problem = f"no column for {column!r} among {listing(self.header.cells)}"
-                raise fault(
-                    self.path, self.header.line, f"{problem}; name it one of {listing(names[column])}"
-                )
+                raise fault(self.path, self.header.line, f"{problem}; name it one of {listing(names[column])}")
 
     def ids(self, column: str, *, gaps: bool = False) -> list[str]:
         """With ``gaps``, a missing id is the empty text."""
@@ -132,9 +130,7 @@ def read_table(path: str, text: str, names: Names, headerless: Sequence[Sequence
             continue
         if len(row.cells) < width or any(row.cells[width:]) or any(row.cells[:margin]):
             problem = f"has {row.width} cells but line {model.line} has {width}: {lines[row.line - 1][:80]!r}"
-            raise fault(
-                path, row.line, f"{problem}; fill every column, and quote cells that hold {delimiter!r}"
-            )
+            raise fault(path, row.line, f"{problem}; fill every column, and quote cells that hold {delimiter!r}")
         line_numbers.append(row.line)
         for column, place in places.items():
             columns[column].append(row.cells[place])
@@ -182,9 +178,7 @@ def _assumed_places(path: str, first: Row, names: Names, layouts: Sequence[Seque
             return {column: place for place, column in enumerate(layout, margin)}
     wanted = ", ".join(layouts[-1] if layouts else names)
     problem = f"got {listing(first.cells)[:120]!r}; expected a header that names the columns {wanted}"
-    raise fault(
-        path, first.line, problem + (", or just those columns (begin a title with #)" if layouts else "")
-    )
+    raise fault(path, first.line, problem + (", or just those columns (begin a title with #)" if layouts else ""))
 
 
 def _warn_of_commented_rows(path: str, lines: Sequence[str], delimiter: str, width: int) -> None:

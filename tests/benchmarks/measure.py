@@ -1,0 +1,170 @@
+"""Prints each speed and memory target beside what this machine does. Run it with nothing else running.
+
+usage: python -m tests.benchmarks.measure [SECTION ...]
+"""
+
+import functools
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+
+import wsnsim
+from tests.benchmarks import baselines
+from wsnsim import Scenario
+
+PAPER = Scenario.load("paper-fading")
+ROUNDS = 5
+# ns-3 3.37 took 90 and 320 µs a packet on a machine where a plain SimPy script took 33 to 46 µs.
+NS3_OVER_SIMPY = {(10, 0.1): 90 / 46, (50, 0.5): 320 / 46}
+
+
+def best_seconds(*tasks):
+    """The best of a few rounds, after one to warm up. Tasks take turns, so a slow spell hits them alike."""
+    times = np.empty((1 + ROUNDS, len(tasks)))
+    for row in times:
+        for place, task in enumerate(tasks):
+            began = time.perf_counter()
+            task()
+            row[place] = time.perf_counter() - began
+    return times[1:].min(axis=0)
+
+
+def running(scenario, engine="auto", workers=1):
+    return functools.partial(wsnsim.run, scenario, engine=engine, workers=workers, progress=False)
+
+
+def row(what, detail, value, target, unit="×"):
+    met = value >= target[1] if target[0] == "≥" else value <= target[1]
+    goal = f"{target[0]} {target[1]:.3g}{unit}"
+    print(f"| {what} | {detail} | {value:.3g}{unit} | {goal} | {'met' if met else 'MISSED'} |", flush=True)
+
+
+def ring(nodes, **keys):
+    """The paper's case, with every node at the edge of the range."""
+    sizes = {"signal.regressor_correlation": 0.3, "signal.noise_variance": 0.08, "link.noise_variance": 0.07}
+    network = {"layout": "circle", "nodes": nodes, "size_m": 600}
+    return PAPER.replace(sizes | {"estimators.*.step_size": 0.015 / nodes}, network=network, **keys)
+
+
+def engines():
+    many, few = PAPER.replace(runs=4000), PAPER.replace(runs=12)
+    seconds = best_seconds(
+        lambda: baselines.numpy_loop(400, 1000),
+        running(many, "slotted", 2),
+        lambda: baselines.simpy_script(6000),
+        running(few, "events"),
+    )
+    numpy, slotted, simpy, events = seconds / [2e6, 4000 * 15_000, 30_000, 12 * 15_000]
+    row(
+        "Slotted, 2 cores, over the NumPy loop",
+        f"{slotted * 1e9:.1f} ns, {numpy * 1e9:.0f} ns",
+        numpy / slotted,
+        ("≥", 10),
+    )
+    row(
+        "Events, 1 core, over the SimPy script",
+        f"{events * 1e6:.2f} µs, {simpy * 1e6:.1f} µs",
+        simpy / events,
+        ("≥", 4),
+    )
+    one, two = best_seconds(*(running(PAPER.replace(runs=64), "events", workers) for workers in (1, 2)))
+    row("Events, 2 workers over 1", f"{two:.2f} s, {one:.2f} s", one / two, ("≥", 1.7))
+
+
+def nodes():
+    for engine, packets, unit, scale in (("slotted", 2e7, "ns", 1e9), ("events", 5e5, "µs", 1e6)):
+        tasks = [running(ring(count, steps=500, runs=int(packets / count / 500)), engine) for count in (10, 1000)]
+        small, large = best_seconds(*tasks) / packets * scale
+        row(
+            f"{engine.title()}, 1,000 nodes over 10",
+            f"{large:.3g} {unit}, {small:.3g} {unit}",
+            large / small,
+            ("≤", 1.5),
+        )
+
+
+def peak_megabytes(scenario, engine):
+    with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
+        file.write(scenario.to_toml())
+        file.flush()
+        command = [sys.executable, "-m", "wsnsim", "run", file.name, "--engine", engine, "--workers", "1"]
+        # A child's peak starts at its parent's size, so a small process stands between.
+        middle = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        middle += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        peak = int(subprocess.check_output([sys.executable, "-c", middle, *command]))
+    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+
+
+def memory():
+    for engine in ("slotted", "events"):
+        peak = peak_megabytes(ring(10_000, steps=1000, runs=1), engine)
+        row(f"{engine.title()}, 10,000 nodes × 1,000 steps", "peak memory", peak, ("≤", 1000), " MB")
+    few, many = (peak_megabytes(PAPER.replace(runs=runs, steps=1000), "slotted") for runs in (1000, 100_000))
+    row("Memory, 100,000 runs over 1,000", f"{many:.0f} MB, {few:.0f} MB", many / few, ("≤", 1.1))
+
+
+def theory():
+    signal = {"parameter": np.exp(1j * np.arange(32)) / 6, "regressor_correlation": np.linspace(0.1, 0.8, 1000)}
+    scenario = ring(1000, signal=signal | {"noise_variance": 0.08})
+    (seconds,) = best_seconds(lambda: wsnsim.predict(scenario))
+    row("Theory, 1,000 nodes, 32 parameters", "2 estimators, 3,000 steps", seconds, ("≤", 5), " s")
+
+
+def csma():
+    for (count, period_s), allowed in NS3_OVER_SIMPY.items():
+        star = Scenario.load("star-802154", {"network.nodes": count}, period_s=period_s, steps=20_000 // count, runs=1)
+        ours, simpy = best_seconds(running(star), lambda: baselines.simpy_script(4000)) / 20_000
+        what = f"802.15.4, {count} sensors, over the SimPy script"
+        row(what, f"{ours * 1e6:.1f} µs, {simpy * 1e6:.1f} µs", ours / simpy, ("≤", allowed))
+
+
+def clusters():
+    star = ring(1000, steps=300, runs=1).replace(network={"layout": "uniform", "nodes": 1000, "size_m": 600})
+    tier = {"clustering": {"kind": "k-means", "clusters": 30}}
+    variants = {
+        "relay": {"mode": "relay"},
+        "combine each step": {"mode": "combine", "feedback": True},
+        "diffuse each step": {"mode": "diffusion", "neighbor_range_m": 150, "combiner": "metropolis"},
+    }
+    tasks = [
+        running(each, "events") for each in (star, *(star.replace(tiers=[tier | keys]) for keys in variants.values()))
+    ]
+    base, *costs = best_seconds(*tasks) / [int(task().dataset["transmissions"]) for task in tasks]
+    for name, cost in zip(variants, costs, strict=True):
+        row(f"30 clusters over the star, {name}", f"{cost * 1e6:.2f} µs, {base * 1e6:.2f} µs", cost / base, ("≤", 2))
+
+
+def sweeps():
+    over = {"estimators.*.step_size": np.geomspace(0.003, 0.03, 100)}
+
+    def saved(function, *arguments):
+        with tempfile.TemporaryDirectory() as folder:
+            function(*arguments, out=folder, progress=False)
+
+    small, large = PAPER.replace(runs=200), PAPER.replace(runs=20_000)
+    seconds = best_seconds(
+        lambda: wsnsim.sweep(small, over, progress=False),
+        running(large, workers=None),
+        lambda: saved(wsnsim.sweep, small, over),
+        lambda: saved(wsnsim.run, large),
+    )
+    for where, (sweep, single) in zip(("in memory", "to a folder"), seconds.reshape(2, 2), strict=True):
+        row(
+            f"100 points × 200 runs over one run, {where}", f"{sweep:.2f} s, {single:.2f} s", sweep / single, ("≤", 1.3)
+        )
+
+
+SECTIONS = {each.__name__: each for each in (engines, nodes, memory, theory, csma, clusters, sweeps)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", wsnsim.SimulationWarning)
+    print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores\n")
+    print("| What | Measured | Result | Target | |\n|---|---|---|---|---|")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
