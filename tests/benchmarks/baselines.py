@@ -64,19 +64,20 @@ def simpy_script(steps):
 
 def numpy_loop(steps, runs):
     """A loop over steps, vectorized over runs and nodes."""
-    gauss = np.random.default_rng(1).standard_normal
+    random = np.random.default_rng(1)
+    gauss, exponential = random.standard_normal, random.standard_exponential
     weights, curves = np.zeros((2, runs, 3), complex), np.empty((2, steps))
     for step in range(steps):
-        fade = gauss((NODES, runs, 2)).view(complex) / 2**0.5
-        heard = np.abs(fade) ** 2 >= CUTOFFS[:, None, None]
-        scale = heard * np.sqrt(EQUALIZED_NOISE)[:, None, None] / fade
-        packets = heard * (gauss((NODES, runs, 8)).view(complex) @ MIXERS)
-        packets += scale / 2**0.5 * gauss((NODES, runs, 8)).view(complex)
+        power = exponential((NODES, runs))  # |h|²; the phase of h changes nothing after equalizing
+        heard = power >= CUTOFFS[:, None]
+        variance = heard * EQUALIZED_NOISE[:, None] / power
+        packets = gauss((NODES, runs, 8)).view(complex) @ MIXERS
+        packets += (np.sqrt(variance / 2)[..., None] * gauss((NODES, runs, 8))).view(complex)
         rows, conjugates = packets[..., :3], packets[..., :3].conj()
         for kappa, w in enumerate(weights):
-            residual = packets[..., 3] - np.einsum("nrm,rm->nr", rows, w)
+            residual = heard * (packets[..., 3] - np.einsum("nrm,rm->nr", rows, w))
             change = np.einsum("nrm,nr->rm", conjugates, residual)
-            w += MU * (change + np.sum(np.abs(scale) ** 2, axis=0) * w if kappa else change)
+            w += MU * (change + variance.sum(axis=0)[:, None] * w if kappa else change)
             miss = (PARAMETER - w).ravel()
             curves[kappa, step] = np.vdot(miss, miss).real / runs
     return curves

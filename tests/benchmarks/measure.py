@@ -19,9 +19,9 @@ from tests.benchmarks import baselines
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
-ROUNDS = 5
-# ns-3 3.37 took 90 and 320 µs a packet on a machine where a plain SimPy script took 33 to 46 µs.
-NS3_OVER_SIMPY = {(10, 0.1): 90 / 46, (50, 0.5): 320 / 46}
+ROUNDS = 4
+# ns-3 3.37 on the same star, timed in turns with baselines.simpy_script: see docs/performance.md.
+NS3_OVER_SIMPY = {(10, 0.1): 47.4 / 12.9, (50, 0.5): 217.8 / 12.9}
 
 
 def best_seconds(*tasks):
@@ -53,14 +53,14 @@ def ring(nodes, **keys):
 
 
 def engines():
-    many, few = PAPER.replace(runs=4000), PAPER.replace(runs=12)
+    many, few = PAPER.replace(runs=6000), PAPER.replace(runs=24)
     seconds = best_seconds(
-        lambda: baselines.numpy_loop(400, 1000),
+        lambda: baselines.numpy_loop(800, 1000),
         running(many, "slotted", 2),
-        lambda: baselines.simpy_script(6000),
+        lambda: baselines.simpy_script(15_000),
         running(few, "events"),
     )
-    numpy, slotted, simpy, events = seconds / [2e6, 4000 * 15_000, 30_000, 12 * 15_000]
+    numpy, slotted, simpy, events = seconds / [4e6, 6000 * 15_000, 75_000, 24 * 15_000]
     row(
         "Slotted, 2 cores, over the NumPy loop",
         f"{slotted * 1e9:.1f} ns, {numpy * 1e9:.0f} ns",
@@ -125,7 +125,7 @@ def csma():
 
 
 def clusters():
-    star = ring(1000, steps=300, runs=1).replace(network={"layout": "uniform", "nodes": 1000, "size_m": 600})
+    star = ring(1000, steps=200, runs=1).replace(network={"layout": "uniform", "nodes": 1000, "size_m": 600})
     tier = {"clustering": {"kind": "k-means", "clusters": 30}}
     variants = {
         "relay": {"mode": "relay"},

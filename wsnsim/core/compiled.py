@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +22,15 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def entries(length: int) -> Any:
+    """Something of this length, for a kernel to take its loop bound from.
+
+    A tuple's length is part of its type, so the compiler unrolls short loops. Long ones gain nothing,
+    and share one compiled kernel.
+    """
+    return (0,) * length if length <= 4 else np.empty(length)
 
 
 def inline(function: Function) -> Function:

@@ -12,7 +12,7 @@ DIVERGENCE_FACTOR = 1e6
 
 def divergence_threshold(setup: Setup, truth: Complexes) -> float:
     """A run has diverged once its squared error passes this, however briefly."""
-    signal_power = np.max(np.sum(truth.real**2 + truth.imag**2, axis=-1))
+    signal_power = np.vecdot(truth, truth).real.max()
     return DIVERGENCE_FACTOR * float(1 + signal_power + np.max(setup.scenario.signal.noise_variance))
 
 

@@ -69,5 +69,11 @@ class StackedBank(Bank):
         estimate: Complexes = self._stack["estimate"][row]
         return estimate
 
+    def adopt(self, row: int, estimate: Complexes) -> None:
+        if type(self.estimator).adopt is Estimator.adopt:  # diffusion does this at every head and step
+            self._stack["estimate"][row] = estimate
+        else:
+            super().adopt(row, estimate)
+
     def advance(self, windows: Windows) -> Complexes:
         return self.estimator.advance(self._stack, windows)

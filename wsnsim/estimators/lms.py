@@ -1,9 +1,11 @@
 """Centralized least mean squares, after Abdolee and Champagne."""
 
+from collections.abc import Sized
+
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiled import entries, inline, kernel
 from wsnsim.core.rules import Positive
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
@@ -19,7 +21,8 @@ class Lms(CompiledEstimator):
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
         q = self.compensation(stack, windows)
-        return _lms(stack["estimate"], self.step_size, windows.data, q, windows.bounds, windows.owner)
+        shape = entries(len(windows.data) - 1)
+        return _lms(stack["estimate"], self.step_size, windows.data, q, windows.bounds, windows.owner, shape)
 
 
 class Clms(Lms):
@@ -42,20 +45,26 @@ class ConventionalClms(Lms):
 
 
 @kernel
-def _lms(w: Complexes, mu: float, z: Complexes, q: Reals, bounds: Integers, owner: Integers) -> Complexes:
+def _lms(w: Complexes, mu: float, z: Complexes, q: Reals, bounds: Integers, owner: Integers, shape: Sized) -> Complexes:
     """Column p of ``z`` is packet p's [ū, d̄], and ``q`` is the noise variance to compensate."""
-    length = len(z) - 1
+    length = len(shape)
     after = np.empty((len(owner), length), np.complex128)
     for j in range(len(owner)):
-        row = owner[j]
+        row = np.uint64(owner[j])  # an unsigned index needs no test for counting from the end
         for m in range(length):
             after[j, m] = w[row, m]
-        for p in range(bounds[j], bounds[j + 1]):
+        for p in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
             error = z[length, p]
             for m in range(length):
                 error -= z[m, p] * w[row, m]
             for m in range(length):
-                after[j, m] += mu * (z[m, p].conjugate() * error + q[p] * w[row, m])
+                after[j, m] += z[m, p].conjugate() * _times(mu, error) + _times(mu * q[p], w[row, m])
         for m in range(length):
             w[row, m] = after[j, m]
     return after
+
+
+@inline
+def _times(real: float, value: complex) -> complex:
+    """Numba would make the real factor complex, and multiply four times."""
+    return complex(real * value.real, real * value.imag)

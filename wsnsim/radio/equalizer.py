@@ -49,7 +49,7 @@ def _cascade(
 ) -> None:
     for p in range(len(gain)):
         c, scale, q, total_gain = 1 + 0j, 0j, 0.0, 0.0
-        for hop in range(bounds[p], bounds[p + 1]):
+        for hop in range(np.uint64(bounds[p]), np.uint64(bounds[p + 1])):
             power = estimated[hop].real ** 2 + estimated[hop].imag ** 2
             g, g_squared = 1 + 0j, 1.0
             if equalize_last or hop + 1 < bounds[p + 1]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class LinkMap:
         self.measured = deployment.measured if level.follows_network else None
         self.by_distance = self.measured is None and level.link.success_probability is None
         self._seed, self._run, self._duration_s = seed, run, duration_s
+        self.mean_power_w = lru_cache(maxsize=2**18)(self._mean_power_w)
 
     def _pick(self, senders: Any) -> Pick:
         if np.ndim(senders):
@@ -81,7 +82,7 @@ class LinkMap:
         shares = [self.measured[edge].mean(self._duration_s) if self.measured else 1.0 for edge in edges]
         return csr_array((shares, tuple(np.array(edges).T)), shape=(len(self.deployment.ids),) * 2)
 
-    def mean_power_w(self, sender: int, receiver: int) -> float:
+    def _mean_power_w(self, sender: int, receiver: int) -> float:
         """What a receiver hears of a sender, before fading."""
         if not self.linked(sender, receiver):
             return 0.0

@@ -1,11 +1,12 @@
 """Draws samples of the synthetic signal."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiled import entries, kernel
 from wsnsim.core.philox import Words
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, normals
@@ -41,19 +42,29 @@ class GaussianSignal:
         """z = [u, d] of each cell, as columns."""
         data = normals(self.seed, "signal", cells, self.path.length + 1)
         sensors, parameter = self.sensors, self.path.at(cells.run, times_ns)
-        _measure(data, cells.node, sensors.factors, sensors.factor_of, sensors.noise_spread, parameter)
+        _measure(
+            data,
+            cells.node,
+            sensors.factors,
+            sensors.factor_of,
+            sensors.noise_spread,
+            parameter,
+            entries(self.path.length),
+        )
         return data
 
 
 @kernel
-def _measure(z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes) -> None:
+def _measure(
+    z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes, shape: Sized
+) -> None:
     """Colour the white draws in ``z`` into u, in place, and set d = u w + v."""
-    length = len(z) - 1
+    length = len(shape)
     for p in range(len(node)):
-        k, when = factor_of[node[p]], min(p, len(w) - 1)
+        k, when = np.uint64(factor_of[node[p]]), np.uint64(min(p, len(w) - 1))
         d = z[length, p] * noise[node[p]]
-        for m in range(length - 1, -1, -1):
-            u = 0j
+        for done in range(length):
+            m, u = length - 1 - done, 0j
             for j in range(m + 1):
                 u += F[k, m, j] * z[j, p]
             z[m, p] = u

@@ -43,12 +43,8 @@ class Options:
     @contextlib.contextmanager
     def start_workers(self, jobs: list[Job]) -> Iterator[Workers]:
         workers = local_workers(jobs, self.workers) if self.scheduler is None else Cluster(self.scheduler)
-        try:
+        with contextlib.closing(workers):
             yield workers
-        except BaseException:
-            workers.close(abort=True)
-            raise
-        workers.close(abort=False)
 
 
 Progress = Callable[[int, int], None]
@@ -110,12 +106,7 @@ class Execution:
         return len(self._finished) > 8
 
     def _submit(self, job: Job, runs: range) -> None:
-        try:
-            future = self._workers.submit(job, runs)
-        except BrokenExecutor as error:
-            future = Future()
-            future.set_exception(error)
-        self._running[future] = job, runs
+        self._running[self._workers.submit(job, runs)] = job, runs
 
     def _plan(self, job: Job) -> None:
         before = job.ledger.done

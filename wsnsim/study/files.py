@@ -44,7 +44,7 @@ def write_new(path: str | os.PathLike[str], content: bytes | memoryview, force: 
 @contextmanager
 def claim_folder(folder: Path) -> Iterator[None]:
     """Be the folder's only writer. The system drops the lock when a process dies, however it dies."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    lock = filelock.FileLock(folder / ".lock", timeout=1)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()

@@ -9,6 +9,8 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import psutil
+from threadpoolctl import threadpool_limits
 
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.version import __version__
@@ -31,14 +33,14 @@ def choose_engine(setup: Setup, engine: str) -> str:
     return engine if engine != "auto" else "events" if key else "slotted"
 
 
-def is_compiled(setup: Setup, engine: str) -> bool:
-    """Is nearly all the time spent outside the interpreter, so that threads can share the work?"""
+def _is_compiled(setup: Setup, engine: str) -> bool:
+    """Is nearly all the time spent outside the interpreter, so that runs are worth batching?"""
     banks = (estimator.bank(0, setup.length, 1) for estimator in setup.scenario.estimators)
     return engine == "slotted" and all(isinstance(bank, StackedBank) for bank in banks)
 
 
 def batch_runs(setup: Setup, engine: str) -> int:
-    return slotted.batch_runs(setup) if is_compiled(setup, engine) else 1
+    return slotted.batch_runs(setup) if _is_compiled(setup, engine) else 1
 
 
 def seconds_per_run(setup: Setup, engine: str) -> float:
@@ -46,14 +48,14 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
     scenario = setup.scenario
     arithmetic = setup.samples_per_run * setup.length * len(scenario.estimators) * 1e-8
     if engine == "slotted":
-        return arithmetic + (0 if is_compiled(setup, engine) else scenario.steps * 2e-5)
+        return arithmetic + (0 if _is_compiled(setup, engine) else scenario.steps * 2e-5)
     return arithmetic + 1e-3 + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
 
 
-def simulate(setup: Setup, engine: str, runs: range, mean_error: bool, stop: threading.Event | None = None) -> Tally:
+def simulate(setup: Setup, engine: str, runs: range, mean_error: bool) -> Tally:
     """Simulate one aligned block of runs. ``mean_error`` keeps that curve, which is most of a tally's size."""
     ledger = Ledger(runs, batch_runs(setup, engine))
-    fast = slotted.SlottedEngine(setup, stop or threading.Event()) if engine == "slotted" else None
+    fast = slotted.SlottedEngine(setup) if engine == "slotted" else None
     with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
         for batch in ledger.missing(1):
             tally = fast.simulate(batch) if fast else Run(setup, batch.start).simulate()
@@ -76,10 +78,9 @@ def simulate_packed(version: str, packed: bytes, engine: str, runs: range, mean_
 def start_local_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(1)  # the workers take all cores already
 
     def watch() -> None:
-        import psutil
-
         try:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

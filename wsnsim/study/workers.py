@@ -1,11 +1,17 @@
-"""Where tasks run: here, in threads, in local processes, or on a Dask cluster."""
+"""Where tasks run: here, in local processes, or on a Dask cluster.
+
+Threads would not do, even for the compiled engine: it takes the interpreter lock between kernels, and on
+virtual machines the waits for it cost all that a second core gains.
+"""
 
 import contextlib
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -15,14 +21,16 @@ from loky.backend import resource_tracker as loky_tracker
 from wsnsim.core.errors import InputError
 from wsnsim.core.version import __version__
 from wsnsim.engines.tally import Tally
+from wsnsim.scenario.model import setup_of
 from wsnsim.study import tasks
 from wsnsim.study.job import Job
+from wsnsim.study.own_code import own_models
 
-_WORTH_PROCESSES_S = 3.0
+_WORTH_FORKING_S, _WORTH_SPAWNING_S = 0.3, 4.0
 
 
 class Workers:
-    """Runs each task at once, in this thread."""
+    """Runs each task at once, in this process."""
 
     count = 1
 
@@ -39,50 +47,66 @@ class Workers:
             future.set_exception(error)
         return future
 
-    def close(self, abort: bool) -> None:
-        """With ``abort``, end the tasks that are under way."""
+    def close(self) -> None:
+        """End any tasks that are under way."""
 
 
-class Threads(Workers):
-    def __init__(self, count: int) -> None:
-        self.count, self._stop, self._pool = count, threading.Event(), ThreadPoolExecutor(count)
+class Pool(Workers):
+    """Other processes, which are sent all that they need with each task."""
+
+    _pool: Any
 
     @property
     def capacity(self) -> int:
         return 4 * self.count
 
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
-        return self._pool.submit(tasks.simulate, job.setup, job.engine, runs, job.mean_error, self._stop)
-
-    def close(self, abort: bool) -> None:
-        self._stop.set()
-        self._pool.shutdown(wait=not abort, cancel_futures=True)
+        arguments = __version__, job.packed, job.engine, runs, job.mean_error
+        future: Future[Tally] = self._pool.submit(tasks.simulate_packed, *arguments)
+        return future
 
 
-class Processes(Workers):
-    """They start afresh, not by fork, and need no ``__main__`` guard. Idle, they wait 10 s for more work."""
+class Processes(Pool):
+    """Forked where that is safe, as it takes no time. Else started afresh, with no need for a main guard."""
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: Any = None
+        self._start()
 
-    @property
-    def capacity(self) -> int:
-        return 2 * self.count
+    def _start(self) -> None:
+        options: dict[str, Any] = {"initializer": tasks.start_local_worker, "initargs": (os.getpid(),)}
+        others = set(multiprocessing.active_children())
+        if fork := _can_fork():
+            self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context("fork"), **options)
+        else:
+            for tracker in (loky_tracker, resource_tracker):
+                tracker.ensure_running()  # starting one later would lift the hold on interrupts
+            self._pool = loky.ProcessPoolExecutor(self.count, **options)
+        with _interrupts_held():  # else a worker that is still starting would print its own traceback
+            self._pool.submit(int)
+        self._forked = set(multiprocessing.active_children()) - others if fork else None
 
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
-        arguments = __version__, job.packed, job.engine, runs, job.mean_error
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        with _interrupts_held():  # else a worker that is still starting would print its own traceback
-            self._pool = loky.get_reusable_executor(
-                self.count, initializer=tasks.start_local_worker, initargs=(os.getpid(),), env=one_thread
-            )
-            future: Future[Tally] = self._pool.submit(tasks.simulate_packed, *arguments)
-        return future
+        try:
+            return super().submit(job, runs)
+        except BrokenExecutor:
+            self.close()
+            self._start()
+            return super().submit(job, runs)
 
-    def close(self, abort: bool) -> None:
-        if abort and self._pool:
-            self._pool.shutdown(wait=True, kill_workers=True)
+    def close(self) -> None:
+        if self._forked is None:
+            self._pool.shutdown(kill_workers=True)
+            return
+        for process in self._forked:
+            process.kill()
+        # A worker may have died halfway through sending a result, which the pool would wait for for ever.
+        self._pool._result_queue._writer.close()
+        self._pool.shutdown()
+
+
+def _can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
 
 
 @contextlib.contextmanager
@@ -90,8 +114,6 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    for tracker in (loky_tracker, resource_tracker):
-        tracker.ensure_running()  # starting one later would lift the hold
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -99,7 +121,7 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-class Cluster(Workers):
+class Cluster(Pool):
     """Dask itself gives the tasks of a lost worker to another."""
 
     def __init__(self, scheduler: Any) -> None:
@@ -112,12 +134,7 @@ class Cluster(Workers):
     def capacity(self) -> int:
         return max(4 * self.count, 256)  # a batch system may grant more workers later
 
-    def submit(self, job: Job, runs: range) -> "Future[Tally]":
-        arguments = __version__, job.packed, job.engine, runs, job.mean_error
-        future: Future[Tally] = self._pool.submit(tasks.simulate_packed, *arguments)
-        return future
-
-    def close(self, abort: bool) -> None:
+    def close(self) -> None:
         self._pool.shutdown(wait=False)
         if self._own:
             self._client.close()
@@ -135,8 +152,14 @@ def _connect(address: str) -> Any:
 
 
 def local_workers(jobs: list[Job], count: int | None) -> Workers:
-    compiled = all(tasks.is_compiled(job.setup, job.engine) for job in jobs)
+    seconds = sum(job.seconds_per_run * job.runs for job in jobs)
     if count is None:
-        worthwhile = compiled or sum(job.seconds_per_run * job.runs for job in jobs) > _WORTH_PROCESSES_S
-        count = min(loky.cpu_count(), sum(job.runs for job in jobs)) if worthwhile else 1
-    return Workers() if count == 1 else Threads(count) if compiled else Processes(count)
+        worthwhile = seconds > (_WORTH_FORKING_S if _can_fork() else _WORTH_SPAWNING_S)
+        count = loky.cpu_count() if worthwhile and not multiprocessing.current_process().daemon else 1
+    count = min(count, sum(job.runs for job in jobs))
+    if count == 1:
+        return Workers()
+    if _can_fork() and not own_models(jobs[0].setup):
+        # The workers inherit the compiled code, which each would otherwise load or compile for itself.
+        tasks.simulate(setup_of(jobs[0].setup.scenario.replace(steps=1)), jobs[0].engine, range(1), False)
+    return Processes(count)

@@ -14,7 +14,7 @@ from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, NOISE, Packet
 from wsnsim.engines.events.recorder import Recorder
 from wsnsim.engines.receiver import Arrivals, receive
 from wsnsim.radio.equalizer import Hops
@@ -27,8 +27,10 @@ _ENOUGH = 4096
 def hops_of(packets: Sequence[Packet]) -> Hops:
     receptions = [reception for packet in packets for reception in packet.hops]
     bounds = np.fromiter(itertools.accumulate([len(packet.hops) for packet in packets], initial=0), np.int64)
-    gain, estimated = (np.array([each[column] for each in receptions], np.complex128) for column in (0, 1))
-    return Hops(gain, estimated, np.array([each[2] for each in receptions], np.float64), bounds)
+    gain, estimated = (
+        np.array([each[column] for each in receptions], np.complex128) for column in (GAIN, ESTIMATED_GAIN)
+    )
+    return Hops(gain, estimated, np.array([each[NOISE] for each in receptions], np.float64), bounds)
 
 
 class Backlog:

@@ -1,6 +1,7 @@
 """The fading and the delay between one sender and one receiver."""
 
 import bisect
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,12 +20,19 @@ from wsnsim.radio.fading.scatter import Scatter, gauss_markov, sum_of_paths
 from wsnsim.radio.link import Budget, rayleigh_threshold
 from wsnsim.scenario.levels import LinkMap
 
+_WEAK: Reception = (0j, 0j, 0.0, False, 0.0)  # stands for a failed transmission whose numbers nobody will use
+
 
 class Channel:
-    """``receive(now)`` gives what a transmission meets, and ``delays`` how long each packet then takes."""
+    """``receive(now)`` gives what a transmission meets, and ``delays`` how long each packet then takes.
 
-    def __init__(self, links: LinkMap, sender: int, receiver: int, stream: Stream, period_ns: int) -> None:
-        self._stream, self._link = stream, links.link
+    ``detailed`` adds what only a MAC or an estimator with no alarm needs: |h|², and the gains of weak packets.
+    """
+
+    def __init__(
+        self, links: LinkMap, sender: int, receiver: int, stream: Stream, period_ns: int, detailed: bool
+    ) -> None:
+        self._stream, self._link, self._detailed = stream, links.link, detailed
         budget = links.budget(sender, receiver)
         if not links.linked(sender, receiver):  # the way back along a one-way link
             budget = replace(budget, threshold=np.inf)
@@ -38,16 +46,19 @@ class Channel:
             thresholds = rayleigh_threshold(history.delivery).tolist() if history else [budget.threshold]
             self.receive = self._in_time(self._scatter(sender, period_ns), changes, thresholds)
         else:
-            ahead = one_by_one(self._block)
-            self.receive = lambda now: next(ahead)
+            self.receive = functools.partial(next, one_by_one(self._block))  # the time is its unused default
 
     def _block(self, first: int, count: int) -> Iterator[Reception]:
         """With no memory, a transmission's fate does not depend on its time, and is worked out ahead."""
         draws = self._stream.normals("fading", first, count, self._width)
         a, estimated, noise, passed, power = _reception(self._budget, draws[0], draws[1] if self._width > 1 else None)
-        gains = a.tolist() if self.analog else [a] * count
-        estimates = estimated.tolist() if self._width > 1 else gains
-        return zip(gains, estimates, itertools.repeat(noise), passed.tolist(), power.tolist())
+        kept = slice(None) if self._detailed else passed
+        gains = a[kept].tolist() if self.analog else [a] * count
+        estimates = estimated[kept].tolist() if self._width > 1 else gains
+        if self._detailed:
+            return zip(gains, estimates, itertools.repeat(noise), passed.tolist(), power.tolist())
+        strong = zip(gains, estimates, itertools.repeat(noise), itertools.repeat(True), itertools.repeat(0.0))
+        return (next(strong) if ok else _WEAK for ok in passed.tolist())
 
     def _draws(self, row: int) -> Iterator[complex]:
         return one_by_one(lambda first, count: self._stream.normals("fading", first, count, row + 1)[row])

@@ -11,7 +11,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.backlog import hops_of
 from wsnsim.engines.events.fusion_center import FusionCenter
 from wsnsim.engines.events.node import AGGREGATE, Node
-from wsnsim.engines.events.packet import Message, Packet, Route
+from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, NOISE, Message, Packet, Route
 from wsnsim.engines.events.world import World
 from wsnsim.estimators.combiners import Combiner, Reports
 from wsnsim.radio import fates
@@ -114,7 +114,7 @@ class Head(FusionCenter):
 
 def add_link_noise(world: World, arrived: Iterable[Message]) -> None:
     """An estimate crosses a link as data does. Every estimator's estimate meets the same noise."""
-    messages = [each for each in arrived if any(hop[2] or hop[0] != hop[1] for hop in each.hops)]
+    messages = [each for each in arrived if any(hop[NOISE] or hop[GAIN] != hop[ESTIMATED_GAIN] for hop in each.hops)]
     if not messages:
         return
     gain, noise_scale, _, _ = equalize(hops_of(messages))

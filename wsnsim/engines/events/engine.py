@@ -1,7 +1,9 @@
 """One run: starts the processes, reads the learning curve at each step, and counts up at the end."""
 
+import gc
 import itertools
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,20 @@ from wsnsim.engines.events.world import Process, World
 from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
 from wsnsim.scenario.setup import Setup
+
+_COLLECT_AFTER = 99_999
+
+
+@contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """Waiting packets would set the collector off all the time, and it would walk every node for nothing."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and _COLLECT_AFTER, *older)
+    try:
+        yield
+    finally:
+        if young != _COLLECT_AFTER:  # else a run in another thread restores it
+            gc.set_threshold(young, *older)
 
 
 class Run:
@@ -37,7 +53,8 @@ class Run:
     def simulate(self) -> Tally:
         world = self.world
         try:
-            world.env.run(until=world.setup.duration_ns)
+            with _rare_garbage_collection():
+                world.env.run(until=world.setup.duration_ns)
         except Exception as error:
             # SimPy raises a copy from each process that an error passes through; the first has the traceback.
             while type(error.__cause__) is type(error):
@@ -59,17 +76,23 @@ class Run:
             yield At(world.env, time_ns, COOPERATE)
             if hierarchy.heads:
                 yield from self._cooperate(step)
-            main = [center for center in hierarchy.main if center.node.is_up()] or hierarchy.main
-            for center in main:
-                read(center.row, step, True)
-            for heads in hierarchy.heads:
-                for head in heads.values():
-                    if head not in main and head.node.is_up():
-                        read(head.row, step, False)
+                self._read_all(step)
+            else:
+                read(hierarchy.sink.row, step, True)
             if energy:
                 if drains:
                     world.alive()
                 self._spent_j[step] = world.health.spent_j
+
+    def _read_all(self, step: int) -> None:
+        hierarchy, read = self._hierarchy, self.world.backlog.read
+        main = dict.fromkeys([center for center in hierarchy.main if center.node.is_up()] or hierarchy.main)
+        for center in main:
+            read(center.row, step, True)
+        for heads in hierarchy.heads:
+            for head in heads.values():
+                if head not in main and head.node.is_up():
+                    read(head.row, step, False)
 
     def _cooperate(self, step: int) -> Process:
         """From the bottom up, so that with no delay an estimate reaches the sink, and returns, in one step."""

@@ -17,7 +17,6 @@ class FusionCenter:
         self.uplink: Route = no_route
         self.inbox: list[Packet] = []
         self._world, self._env, self._relays, self._fusion = world, world.env, relays, world.scenario.fusion
-        self._keeps_alarmed = not all(estimator.equalized for estimator in world.scenario.estimators)
         self._max_age_ns = None if self._fusion.max_age_s is None else to_ns(self._fusion.max_age_s)
         energy, bits = world.scenario.energy, 8 * world.scenario.mac.payload(world.setup.length)
         self._aggregate_j = energy.aggregate_j(bits) if energy and node is not world.sink else 0.0
@@ -28,7 +27,7 @@ class FusionCenter:
 
     def accepts(self, packet: Packet) -> bool:
         """If not, this is the packet's end."""
-        if not self.node.is_up():
+        if self._world.mortal and not self.node.is_up():
             packet.end(fates.NODE_DOWN)
         elif not self.in_office:
             packet.end(fates.NO_ROUTE)
@@ -40,19 +39,17 @@ class FusionCenter:
 
     def receive(self, packet: Packet) -> None:
         if not self.accepts(packet):
-            if packet.alarm and self._keeps_alarmed and self.in_office:
-                self._keep(packet.shadow())  # for estimators that have no alarm
+            if not (packet.alarm and self._world.keeps_alarmed and self.in_office):
+                return
+            self.inbox.append(packet.shadow())  # for estimators that have no alarm
         elif self._relays:
-            self._keep(packet.shadow())
+            self.inbox.append(packet.shadow())
             self.uplink(packet)
         else:
-            self._keep(packet)
+            self.inbox.append(packet)
             self._world.deliveries.add(packet, self._env.now)
-
-    def _keep(self, packet: Packet) -> None:
-        self.inbox.append(packet)
         if not self._periodic:
-            self._wake(packet)
+            self._wake(self.inbox[-1])
 
     def _every_period(self) -> Process:
         period_ns, time_ns = self._world.setup.period_ns, self._env.now + to_ns(self._fusion.deadline_s)
@@ -96,9 +93,13 @@ class FusionCenter:
         fate = fates.USED if (self.node.spend(AGGREGATE, cost_j) if cost_j else self.node.is_up()) else fates.NODE_DOWN
         for packet in packets:
             packet.end(fate)
-        if fate == fates.USED:
-            for window in ([packet] for packet in packets) if self._fusion.policy == "on-arrival" else (packets,):
-                self._world.backlog.add(self.row, window, now)
+        if fate != fates.USED:
+            return
+        if self._fusion.policy == "on-arrival":
+            for packet in packets:
+                self._world.backlog.add(self.row, [packet], now)
+        else:
+            self._world.backlog.add(self.row, packets, now)
 
     def retire(self) -> None:
         """Use what is waiting, and take no more."""

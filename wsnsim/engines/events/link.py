@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.channel import Channel
 from wsnsim.engines.events.node import RECEIVE, TRANSMIT, Node
-from wsnsim.engines.events.packet import Packet, Reception, Route
+from wsnsim.engines.events.packet import STRONG, Packet, Reception, Route
 from wsnsim.engines.events.world import Process, World
 from wsnsim.radio import fates
 from wsnsim.scenario.levels import LinkMap
@@ -31,26 +31,39 @@ class Link:
         self.channel, self._station, self._onward, self._last = channel, station, onward, last
         mac, scenario = links.level.mac, world.scenario
         self.frame_bytes = mac.payload(world.setup.length) + mac.overhead_bytes
-        self._watched = bool(scenario.energy or scenario.timing.outages or world.tracer)
         self._distance_m = float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
-        self.send: Route = self._queue if station else self._send_at_once
+        self._energy, self._costs = scenario.energy, dict[int, tuple[float, int]]()
+        self._env, self._receive, self._delays = world.env, channel.receive, channel.delays
+        self._weak_outcome = fates.ALARM if channel.analog else fates.FADED
+        watched = world.mortal or world.tracer or world.keeps_alarmed or channel.delays
+        self.send: Route = self._queue if station else self._send_at_once if watched else self._send_plainly
 
     def _queue(self, packet: Packet) -> None:
         assert self._station
         self._station.enqueue(self, packet)
 
+    def _send_plainly(self, packet: Packet) -> None:
+        """The paper's link: the packet gets through if the channel clears the threshold."""
+        self.sender.transmissions += 1
+        reception = self._receive(self._env.now)
+        if reception[STRONG]:
+            packet.hops += (reception,)
+            self._onward(packet)
+        else:
+            packet.end(self._weak_outcome)
+
     def _send_at_once(self, packet: Packet) -> None:
-        if self._watched and not self.pay_to_send(self.sender, self.frame_bytes):
+        """The same with energy, failures, delay and tracing."""
+        if not self.pay_to_send(self.sender, self.frame_bytes):
             return packet.end(fates.NODE_DOWN)
         self.sender.transmissions += 1
-        now = self.world.env.now
-        reception = self.channel.receive(now)
-        outcome = fates.USED if reception[3] else fates.ALARM if self.channel.analog else fates.FADED
-        if self._watched:
-            if not self.pay_to_receive(self.receiver, self.frame_bytes):
-                outcome = fates.NODE_DOWN
-            if self.world.tracer:
-                self.world.tracer.frame(packet, self.sender.number, self.receiver.number, now, outcome)
+        now = self._env.now
+        reception = self._receive(now)
+        outcome = fates.USED if reception[STRONG] else self._weak_outcome
+        if not self.pay_to_receive(self.receiver, self.frame_bytes):
+            outcome = fates.NODE_DOWN
+        if self.world.tracer:
+            self.world.tracer.frame(packet, self.sender.number, self.receiver.number, now, outcome)
         return self.conclude(packet, reception, outcome)
 
     def conclude(self, packet: Packet, reception: Reception, outcome: int) -> None:
@@ -60,26 +73,31 @@ class Link:
                 return packet.end(outcome)
             packet.alarm = True
         packet.hops += (reception,)
-        if self.channel.delays is None:
+        if self._delays is None:
             return self._onward(packet)
         self.world.travelling[packet] = None
-        self.world.env.process(self._travel(packet, next(self.channel.delays)))
+        self._env.process(self._travel(packet, next(self._delays)))
         return None
 
     def _travel(self, packet: Packet, delay_ns: int) -> Process:
-        yield self.world.env.timeout(delay_ns)
+        yield self._env.timeout(delay_ns)
         del self.world.travelling[packet]
         self._onward(packet)
 
     def pay_to_send(self, node: Node, frame_bytes: int) -> bool:
-        if not (energy := self.world.scenario.energy) or node is self.world.sink:
+        """False if the node is down, or dies of it."""
+        if not self._energy or node is self.world.sink:
             return node.is_up()
-        airtime_ns = self.links.level.mac.airtime_ns(frame_bytes)
-        return node.spend(
-            TRANSMIT, energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m), airtime_ns
-        )
+        return node.spend(TRANSMIT, *self._cost(frame_bytes))
 
     def pay_to_receive(self, node: Node, frame_bytes: int) -> bool:
-        if not (energy := self.world.scenario.energy) or node is self.world.sink:
+        if not self._energy or node is self.world.sink:
             return node.is_up()
-        return node.spend(RECEIVE, energy.receive_j(8 * frame_bytes))
+        return node.spend(RECEIVE, self._energy.receive_j(8 * frame_bytes))
+
+    def _cost(self, frame_bytes: int) -> tuple[float, int]:
+        if frame_bytes not in self._costs and self._energy:
+            airtime_ns = self.links.level.mac.airtime_ns(frame_bytes)
+            joules = self._energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m)
+            self._costs[frame_bytes] = joules, airtime_ns
+        return self._costs[frame_bytes]

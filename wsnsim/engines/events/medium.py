@@ -6,7 +6,7 @@ node heard only when that node assesses the channel, or when a frame addressed t
 
 import itertools
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from wsnsim.radio import fates
@@ -38,7 +38,7 @@ class Frame:
 
 class Medium:
     def __init__(self) -> None:
-        self._frames: list[Frame] = []
+        self._frames: deque[Frame] = deque()
         self._memory_ns = 1_000_000  # how long an ended frame is kept, for assessments that look back
         self._deaf_until: defaultdict[int, int] = defaultdict(int)
         self._locked_on: dict[int, Frame] = {}
@@ -56,13 +56,14 @@ class Medium:
             return math.inf
         energy = 0.0
         for frame in self._frames:
-            if (overlap_ns := min(frame.end_ns, now) - max(frame.start_ns, since)) > 0:
-                energy += frame.power_at(node) * overlap_ns
+            if frame.end_ns > since and frame.start_ns < now:
+                energy += frame.power_at(node) * (min(frame.end_ns, now) - max(frame.start_ns, since))
         return energy / duration_ns
 
     def begin(self, frame: Frame) -> None:
         now = frame.start_ns
-        self._frames = [other for other in self._frames if other.end_ns > now - self._memory_ns]
+        while self._frames and self._frames[0].end_ns <= now - self._memory_ns:
+            self._frames.popleft()
         for other in self._frames:
             if other.end_ns > now:
                 other.overlaps.append(frame)
@@ -79,7 +80,9 @@ class Medium:
                 held.locked = False
             else:
                 free_since = max(free_since, held.end_ns)
-        return free_since <= now and not any(  # it also locks on frames that are meant for others
+        if free_since > now or not frame.overlaps:
+            return free_since <= now
+        return not any(  # it also locks on frames that are meant for others
             other.receiver != receiver
             and free_since <= other.start_ns < now
             and other.power_at(receiver) >= frame.sensitivity_w

@@ -8,6 +8,8 @@ from wsnsim.radio import fates
 Reception = tuple[complex, complex, float, bool, float]
 """One transmission: a, â, the noise variance, whether it cleared the threshold, and |h|²."""
 
+GAIN, ESTIMATED_GAIN, NOISE, STRONG, FADING = range(5)
+
 _NOBODY = [0] * len(fates.FATES)
 
 

@@ -8,11 +8,12 @@ from wsnsim.sensing.sampling import ASLEEP
 
 
 def sensor(world: World, node: Node) -> Process:
-    env, timeout, new_packet, now = world.env, world.env.timeout, world.new_packet, 0
+    until, new_packet, mortal, now = world.until, world.new_packet, world.mortal, 0
     for number, time in _instants(world, node):
-        yield timeout(time - now if time > now else 0)  # jitter cannot put a sample before the last one
-        now = env.now
-        if number != ASLEEP and node.is_up():
+        if time > now:  # jitter cannot put a sample before the last one
+            now = time
+            yield until(now)
+        if number != ASLEEP and (not mortal or node.is_up()):
             node.packets += 1
             node.route(new_packet(node.number, number, now, node.fates))
 

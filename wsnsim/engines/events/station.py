@@ -1,5 +1,6 @@
 """A node's queue and radio on one channel. Its process runs the MAC protocol on one packet after another."""
 
+import functools
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.link import Link
 from wsnsim.engines.events.medium import Frame, Medium
 from wsnsim.engines.events.node import LISTEN, Node
-from wsnsim.engines.events.packet import Packet, Reception
+from wsnsim.engines.events.packet import FADING, STRONG, Packet, Reception
 from wsnsim.engines.events.world import Process, World
 from wsnsim.radio import fates
 from wsnsim.radio.mac.base import Steps
@@ -35,12 +36,14 @@ class Station:
         self._listen_w = energy.listen_w if (energy := world.scenario.energy) and node is not world.sink else 0.0
         self._queue: deque[tuple[Link, Packet]] = deque()
         self._busy = self._handed_on = False
-        self._outcome = fates.ACCESS_FAILURE
+        self._outcome, self._work = fates.ACCESS_FAILURE, self._env.event()
+        self._airtime_of = functools.cache(mac.airtime_ns)
+        self._env.process(self._serve())
 
     def enqueue(self, link: Link, packet: Packet) -> None:
         if not self._busy:
             self._busy, self._link, self._packet, self._handed_on = True, link, packet, False
-            self._env.process(self._serve())
+            self._work.succeed()
             return
         self._queue.append((link, packet))
         if self._mac.queue_packets is not None and len(self._queue) > self._mac.queue_packets:
@@ -53,6 +56,7 @@ class Station:
         yield from (packet for _, packet in self._queue)
 
     def _serve(self) -> Process:
+        yield self._work
         while True:
             self._outcome = fates.ACCESS_FAILURE
             got_access = yield from self._mac.access(self)
@@ -63,10 +67,11 @@ class Station:
                     self._packet.end(fates.NODE_DOWN)
                 else:
                     self._link.conclude(self._packet, self._reception, self._outcome)
-            if not self._queue:
-                self._busy = False
-                return
-            (self._link, self._packet), self._handed_on = self._queue.popleft(), False
+            if self._queue:
+                (self._link, self._packet), self._handed_on = self._queue.popleft(), False
+            else:
+                self._busy, self._work = False, self._env.event()
+                yield self._work
 
     def wait_for_slot(self, offset_ns: int, cycle_ns: int) -> Any:
         now, true_time = self._env.now, self._node.true_time or int
@@ -77,10 +82,10 @@ class Station:
             local_ns += cycle_ns
         return self.wait(true_time(local_ns) - now)
 
-    def listen(self, duration_ns: int) -> Any:
+    def listen(self, duration_ns: int, after_ns: int = 0) -> Any:
         if self._listen_w:
             self._node.spend(LISTEN, self._listen_w * duration_ns / NS_PER_S, duration_ns)
-        return self.wait(duration_ns)
+        return self.wait(after_ns + duration_ns)
 
     def heard(self, duration_ns: int) -> float:
         return self._medium.mean_power_w(self._node.number, self._env.now, duration_ns) / self._sensitivity_w
@@ -95,9 +100,9 @@ class Station:
             return False
         node.transmissions += 1
         self._reception = reception = link.channel.receive(env.now)
-        fading = reception[4] if self._links.by_distance else 1.0
+        fading = reception[FADING] if self._links.by_distance else 1.0
         self._power_w = self._links.mean_power_w(node.number, link.receiver.number) * fading
-        frame = self._begin(node, link.receiver, link.frame_bytes, self.airtime_ns, reception[3])
+        frame = self._begin(node, link.receiver, link.frame_bytes, self.airtime_ns, reception[STRONG])
         yield self.wait(self.airtime_ns)
         self._outcome = self._end(frame, link.receiver, "data")
         if self._outcome == fates.USED and not self._handed_on:  # a repeat is a duplicate, and is dropped
@@ -107,7 +112,7 @@ class Station:
 
     def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
         """The answer meets the same fading as the frame that it answers."""
-        receiver, airtime_ns, now = self._link.receiver, self._mac.airtime_ns(frame_bytes), self._env.now
+        receiver, airtime_ns, now = self._link.receiver, self._airtime_of(frame_bytes), self._env.now
         self._medium.deafen(receiver.number, now, now + airtime_ns + 2 * turnaround_ns)
         yield self.listen(turnaround_ns)
         if not self._link.pay_to_send(receiver, frame_bytes):

@@ -53,12 +53,10 @@ class Wiring:
     def _channel(self, level: int, sender: int, receiver: int) -> Channel:
         key, world = (level, sender, receiver), self._world
         if key not in self._channels:
+            links = world.organizer.link_maps[level]
+            detailed = world.keeps_alarmed or not links.level.mac.instantaneous
             self._channels[key] = self._former_channels.get(key) or Channel(
-                world.organizer.link_maps[level],
-                sender,
-                receiver,
-                self._stream("link", level, sender),
-                world.setup.period_ns,
+                links, sender, receiver, self._stream("link", level, sender), world.setup.period_ns, detailed
             )
         return self._channels[key]
 

@@ -31,6 +31,10 @@ class World:
         self.new_message = self.tracer.new_message if self.tracer else Message
         self.travelling: dict[Packet, None] = {}  # packets that are waiting out their delay
 
+        self.mortal = bool(scenario.energy or scenario.timing.outages)  # if not, nobody need ask who is up
+        self.keeps_alarmed = not all(estimator.equalized for estimator in scenario.estimators)
+        self._tick_ns, self._tick = -1, None
+
         self.nodes = [
             Node(
                 self.env,
@@ -45,6 +49,12 @@ class World:
         if not keeps_true_time(clock := scenario.timing.clock):
             for node in self.sensors:
                 node.true_time = clock.start(node.number, node.stream.generator("clock"))
+
+    def until(self, time_ns: int) -> Any:
+        """A timeout. Sensors that sample together share one, so a synchronous step costs one event for all."""
+        if time_ns != self._tick_ns:
+            self._tick_ns, self._tick = time_ns, self.env.timeout(time_ns - self.env.now)
+        return self._tick
 
     def alive(self) -> Any:
         return np.array([node.is_up() for node in self.nodes])

@@ -1,6 +1,5 @@
 """Simulates a few runs at a time, as arrays over (run, step, node) that fit the processor's cache."""
 
-import threading
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -22,10 +21,6 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings
 
 _NUMBERS_AT_ONCE = 2**18
-
-
-class Stopped(Exception):
-    """The caller asked for the work to end."""
 
 
 def obstacle(setup: Setup) -> str | None:
@@ -56,9 +51,9 @@ def _grid(runs: int, steps: int, nodes: int) -> Cells:
 
 
 class SlottedEngine:
-    def __init__(self, setup: Setup, stop: threading.Event) -> None:
+    def __init__(self, setup: Setup) -> None:
         _keep_freed_memory()
-        self._setup, self._stop = setup, stop
+        self._setup = setup
         scenario = setup.scenario
         self._chunk_steps = min(scenario.steps, max(1, _NUMBERS_AT_ONCE // (setup.nodes * (setup.length + 1))))
         self._links_vary = bool(scenario.network.redraw or scenario.link.shadowing_db)
@@ -78,8 +73,6 @@ class SlottedEngine:
         setup, scenario = self._setup, self._setup.scenario
         batch = _Batch(setup, runs, self._budget(runs.start) if self._links_vary else self._first_budget)
         for first in range(0, scenario.steps, self._chunk_steps):
-            if self._stop.is_set():
-                raise Stopped
             shape = len(runs), min(self._chunk_steps, scenario.steps - first), setup.nodes
             grid = _grid(*shape)
             cells = Cells(grid.run + runs.start, grid.node, grid.number + first if first else grid.number)

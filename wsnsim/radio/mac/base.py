@@ -31,8 +31,8 @@ class Radio(Protocol):
     def wait_for_slot(self, offset_ns: int, cycle_ns: int) -> Any:
         """Yield this to sleep until the node's own clock next reads offset + k × cycle."""
 
-    def listen(self, duration_ns: int) -> Any:
-        """Yield this to wait with the receiver on."""
+    def listen(self, duration_ns: int, after_ns: int = 0) -> Any:
+        """Yield this to sleep for ``after_ns``, and then wait with the receiver on."""
 
     def heard(self, duration_ns: int) -> float:
         """Mean power on the channel over the time just past, relative to the receiver's sensitivity."""

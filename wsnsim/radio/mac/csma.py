@@ -1,6 +1,6 @@
 """Unslotted CSMA/CA of IEEE 802.15.4 at 2.4 GHz."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.rules import Decibels, Flag, integer
@@ -8,7 +8,7 @@ from wsnsim.core.units import from_db
 from wsnsim.radio.mac.base import DEFAULT_BIT_RATE_BPS, Mac, Radio, Steps
 
 BACKOFF_NS, CCA_NS, TURNAROUND_NS, ACK_WAIT_NS = 320_000, 128_000, 192_000, 864_000
-SIFS_NS, LIFS_NS, LONGEST_SIFS_FRAME_BYTES = 192_000, 640_000, 18
+BYTE_NS, SIFS_NS, LIFS_NS, LONGEST_SIFS_FRAME_BYTES = 32_000, 192_000, 640_000, 18
 PHY_BYTES, MAC_BYTES, ACK_BYTES, LONGEST_FRAME_BYTES = 6, 11, 5, 127
 
 
@@ -31,6 +31,9 @@ class Csma(Mac):
     """macMaxBE."""
     cca_threshold_db: Decibels = 10.0
     """The channel is busy from this far above the sensitivity. Weaker senders are hidden terminals."""
+
+    cca: Literal["whole", "end"] = "whole"
+    """Assess all of the 128 µs, as the standard says, or only their last instant, which matches ns-3 3.37."""
 
     def check(self) -> None:
         if self.bit_rate_bps not in (None, DEFAULT_BIT_RATE_BPS):
@@ -56,16 +59,15 @@ class Csma(Mac):
             received = yield from radio.transmit(TURNAROUND_NS)
             if not self.ack or (yield from self._await_ack(radio, received)):
                 break
-        short = radio.airtime_ns <= self.airtime_ns(PHY_BYTES + LONGEST_SIFS_FRAME_BYTES)
+        short = radio.airtime_ns <= (PHY_BYTES + LONGEST_SIFS_FRAME_BYTES) * BYTE_NS
         yield radio.wait(SIFS_NS if short else LIFS_NS)
         return True
 
     def _find_clear_channel(self, radio: Radio) -> Steps:
         for busy in range(1 + self.max_backoffs):
             exponent = min(self.min_backoff_exponent + busy, self.max_backoff_exponent)
-            yield radio.wait(int(radio.uniform() * 2**exponent) * BACKOFF_NS)
-            yield radio.listen(CCA_NS)
-            if radio.heard(CCA_NS) < from_db(self.cca_threshold_db):
+            yield radio.listen(CCA_NS, after_ns=int(radio.uniform() * 2**exponent) * BACKOFF_NS)
+            if radio.heard(CCA_NS if self.cca == "whole" else 1) < from_db(self.cca_threshold_db):
                 return True
         return False
 
@@ -74,6 +76,6 @@ class Csma(Mac):
         if received:
             if (yield from radio.acknowledge(TURNAROUND_NS, PHY_BYTES + ACK_BYTES)):
                 return True
-            left_ns -= TURNAROUND_NS + self.airtime_ns(PHY_BYTES + ACK_BYTES)
+            left_ns -= TURNAROUND_NS + (PHY_BYTES + ACK_BYTES) * BYTE_NS
         yield radio.listen(left_ns)
         return False

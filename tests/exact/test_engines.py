@@ -1,0 +1,142 @@
+"""One seed gives one trajectory, however it is computed."""
+
+import itertools
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import wsnsim
+from tests.support import BOTH, PERFECT, assert_same, paper, ring, run, windows_of
+from wsnsim.engines.events import backlog
+from wsnsim.engines.slotted import engine as slotted
+from wsnsim.engines.tally import Tally
+from wsnsim.study.ledger import Ledger
+
+EVERY_KIND = [
+    *BOTH,
+    {"kind": "bc-clms", "name": "online", "step_size": 0.02, "link_noise_variance": "online"},
+    {"kind": "bc-clms", "name": "assumed", "step_size": 0.02, "link_noise_variance": 0.05},
+    {"kind": "conventional-clms", "step_size": 0.02},
+    {"kind": "rls"},
+    {"kind": "bc-rls"},
+]
+SYNCHRONOUS = [
+    {},
+    {"link.kind": "digital"},
+    {"link": {"kind": "digital", "success_probability": [0, 0.3, 0.9, 1], "fading": {"correlation": 0.8}}},
+    {"link.fading.correlation": [0, 0.5, 0.9, 1], "link.fading.variance": [1, 2, 3, 4]},
+    {"link.estimation_error_variance": [0, 0.1, 0.1, 0.2], "link.fading.correlation": 0.9},
+    {"link.estimation_error_variance": 0.05, "link.alarm": "true-snr"},
+    {"link.fading": {"kind": "rician", "k_factor": 3, "correlation": 0.7}},
+    {"link.fading": {"kind": "nakagami", "m": 2}, "link.shadowing_db": 3},
+    {"link.fading": {"kind": "log-normal", "sigma_db": 4}},
+    {"signal.drift_variance_per_s": 1e-3, "signal.jumps": [{"time_s": 3, "parameter": [1, 1j, 0]}], "period_s": 0.1},
+    {"network.layout": "uniform", "network.redraw": True},
+    {"signal.parameter": [1j] * 6},
+]
+
+
+@pytest.mark.parametrize("overrides", SYNCHRONOUS, ids=str)
+def test_both_engines_give_the_same_result(overrides):
+    scenario = ring(overrides, runs=3, steps=400, estimators=EVERY_KIND)
+    fast, slow = (run(scenario, engine=engine) for engine in ("slotted", "events"))
+    assert (fast.attrs["engine"], slow.attrs["engine"]) == ("slotted", "events")
+    margins = [name for name in fast if name.endswith(("margin", "low", "high"))]  # roots of differences of sums
+    xr.testing.assert_allclose(fast.drop_vars(margins), slow.drop_vars(margins), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("engine", ["slotted", "events"])
+def test_chunk_sizes_change_nothing(engine, monkeypatch):
+    scenario = ring(
+        {"link.fading.correlation": 0.9, "signal.drift_variance_per_s": 1e-3}, runs=3, estimators=EVERY_KIND
+    )
+    whole = run(scenario, engine=engine)
+    monkeypatch.setattr(slotted, "_NUMBERS_AT_ONCE", 7 * 16)
+    monkeypatch.setattr(backlog, "_ENOUGH", 1)
+    for name in ("mean_error", "node_age_s"):
+        np.testing.assert_allclose(run(scenario, engine=engine)[name], whole[name], rtol=1e-10, atol=1e-13)
+
+
+def test_more_runs_and_more_estimators_leave_the_others_alone():
+    few, many = run(ring(runs=3)), run(ring(runs=9, estimators=EVERY_KIND))
+    np.testing.assert_allclose(many["run_steady_msd"][:2, :3], few["run_steady_msd"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("timing", [{}, {"sampling": "poisson", "delay_s": {"kind": "exponential", "mean_s": 2}}])
+def test_a_new_node_leaves_the_others_draws_alone(timing):
+    def packets_of_first_two(nodes):
+        network = {"layout": "uniform", "nodes": nodes, "size_m": 400}
+        windows = windows_of(ring({"signal.drift_variance_per_s": 0.01}, network=network, timing=timing))
+        return np.concatenate([window.measurements[window.sender < 2] for window in windows])
+
+    np.testing.assert_allclose(packets_of_first_two(2), packets_of_first_two(3), rtol=1e-12)
+
+
+def test_the_ledgers_sum_does_not_depend_on_how_runs_are_cut_or_ordered():
+    random, totals = np.random.default_rng(0), set()
+    values = random.standard_normal(77) * 10.0 ** random.integers(-8, 8, 77)
+    for largest, _ in itertools.product((1, 4, 16, 100), range(5)):
+        whole = Ledger(range(77), batch=2)
+        blocks = list(whole.missing(largest))
+        for place in random.permutation(len(blocks)):
+            part = Ledger(blocks[place], batch=2)
+            for batch in list(part.missing(1)):
+                part.add(batch, Tally({"x": values[batch].sum()}, {"run": np.array(batch)}))
+            whole.add(blocks[place], part.total())
+        assert whole.total().per_run["run"].tolist() == list(range(77))
+        totals.add(whole.total().sums["x"])
+    (total,) = totals
+    assert total == pytest.approx(values.sum())
+
+
+@pytest.mark.parametrize("engine", ["slotted", "events"])
+def test_any_number_of_workers_gives_the_same_bits(engine):
+    scenario = paper(runs=37, steps=3000 if engine == "slotted" else 100)
+    assert_same(run(scenario, engine=engine), run(scenario, engine=engine, workers=3))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("timing.delay_s", 0.1),
+        ("timing.jitter_s", 0.1),
+        ("timing.sampling", "poisson"),
+        ("timing.period_s", 2),
+        ("mac.kind", "tdma"),
+        ("fusion.policy", "on-arrival"),
+        ("network.routing", "fewest-hops"),
+        ("tiers", [{"clustering": {"kind": "k-means", "clusters": 2}}]),
+        ("energy", "cc2420"),
+    ],
+)
+def test_forcing_the_slotted_engine_names_what_is_in_the_way(key, value):
+    assert run(ring({key: value})).attrs["engine"] == "events"
+    with pytest.raises(wsnsim.InputError, match=f"^{key}: the slotted engine"):
+        run(ring({key: value}), engine="slotted")
+
+
+@pytest.mark.parametrize("engine", ["slotted", "events"])
+def test_diverged_runs_are_counted_and_left_out(engine):
+    estimators = [{"kind": "clms", "name": f"{step}", "step_size": step} for step in (0.02, 0.36, 5.0)]
+    with pytest.warns(wsnsim.SimulationWarning) as told:
+        result = wsnsim.run(ring(link=PERFECT, runs=30, steps=400, estimators=estimators), engine=engine, workers=1)
+    none, some, every = result.dataset["diverged_runs"].values
+    assert (none, every) == (0, 30) and 0 < some < 30
+    steady = result.dataset["run_steady_msd"].values[1]
+    assert np.isinf(steady).sum() == some
+    assert result.dataset["msd"].values[1, -80:].mean() == pytest.approx(steady[np.isfinite(steady)].mean())
+    assert not np.isnan(result.dataset["msd"]).any()
+    assert result.summary()["estimators"]["5.0"]["steady_msd_db"] is None
+    messages = "\n".join(str(each.message) for each in told)
+    assert messages.index("past the stability limit") < messages.index(f"{some} of 30 runs diverged")
+
+
+def test_an_error_in_a_users_class_keeps_its_type_and_place():
+    class Broken(wsnsim.Estimator):
+        def update(self, state, window):
+            raise ZeroDivisionError("mine")
+
+    with pytest.raises(ZeroDivisionError, match="mine") as caught:
+        run(ring(estimators=[Broken()], steps=5000), engine="events")
+    assert caught.traceback[-1].name == "update"

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import wsnsim
+from tests.support import PERFECT, paper, ring
+
+
+def theory(scenario, key, value):
+    return wsnsim.predict(scenario.replace({key: value})).estimators["bc-clms"]
+
+
+def test_the_soonest_step_size_and_the_least_power():
+    scenario = paper(runs=400)
+    found = {(each.estimator, each.goal): each for each in wsnsim.tune(scenario, -20, workers=1)}
+    assert found["clms", "soonest"].note.startswith("No step size settles below -15.")
+    soonest, power = found["bc-clms", "soonest"], found["bc-clms", "power"]
+    assert soonest.confirmed and power.confirmed and found["clms", "power"].confirmed
+
+    curves = [theory(scenario, soonest.key, value).msd for value in np.linspace(0.002, 0.0105, 60)]
+    assert soonest.steps == min(1 + np.argmax(curve <= 0.01) for curve in curves if curve[-1] <= 0.01)
+    assert theory(scenario, power.key, power.value).steady_msd_db == pytest.approx(-20, abs=0.001)
+
+
+def test_the_best_tracking_step_size_against_its_closed_form():
+    """For one node and entry, MSD = (μ²σ² + q) / (2μ − 2μ²) − q, which is least at σ²μ² + 2qμ − q = 0."""
+    noise, drift = 0.5, 1e-3
+    signal = {"parameter": [1j], "noise_variance": noise, "drift_variance_per_s": drift}
+    (best, _) = wsnsim.tune(ring(nodes=1, signal=signal, link=PERFECT, runs=300, steps=500), workers=1)
+    assert best.value == pytest.approx((np.sqrt(drift**2 + noise * drift) - drift) / noise, rel=1e-3)
+    assert best.confirmed
+
+
+def test_tuning_says_what_it_lacks():
+    with pytest.raises(wsnsim.InputError, match="give a target"):
+        wsnsim.tune("paper-fading")
+    with pytest.raises(wsnsim.InputError, match=r"tuning needs theory.*mac\.kind"):
+        wsnsim.tune("star-802154", -20)
+    assert "no effect" in wsnsim.tune("paper-link-failure", -20, workers=1)[1].note

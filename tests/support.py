@@ -1,0 +1,116 @@
+"""Small scenarios, and the one way that a simulated figure is compared with an expected one."""
+
+import subprocess
+import sys
+import warnings
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+import wsnsim
+from wsnsim import Scenario
+
+PARAMETER = [0.6 - 0.3j, -0.2 + 0.7j, 0.4j]
+BOTH = [{"kind": "clms", "step_size": 0.02}, {"kind": "bc-clms", "step_size": 0.02}]
+PERFECT = {"kind": "digital", "success_probability": 1}
+
+# The suite makes some thousand comparisons. At this level, a right program fails one of them by chance
+# about once in a hundred seeds. It is 4.4 standard errors.
+FALSE_ALARM = 1e-5
+
+
+def paper(overrides=None, **keys):
+    return Scenario.load("paper-fading", overrides, **keys)
+
+
+def ring(overrides=None, *, nodes=4, **keys):
+    """Analog links with a success probability of 0.6, and a complex parameter."""
+    table = {
+        "runs": 1,
+        "steps": 50,
+        "signal": {"parameter": PARAMETER, "regressor_correlation": 0.4, "noise_variance": 0.05},
+        "network": {"layout": "circle", "nodes": nodes, "size_m": 490},
+        "link": {"range_m": 320, "noise_variance": 0.08},
+        "estimators": BOTH,
+    }
+    scenario = Scenario(**table | keys)
+    return scenario.replace(overrides) if overrides else scenario
+
+
+def run(scenario, **options):
+    """The dataset, in this process, with no warnings about short runs."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wsnsim.SimulationWarning)
+        return wsnsim.run(scenario, **{"workers": 1} | options).dataset
+
+
+def fates(dataset):
+    return dataset["fates"].sum("node").to_series()
+
+
+def assert_same(first, second):
+    """Bit for bit."""
+    xr.testing.assert_equal(first, second)
+
+
+def standard_errors(count):
+    return stats.t.isf(FALSE_ALARM / 2, count - 1)
+
+
+def assert_mean(samples, expected):
+    """Independent samples, along the first axis, have the expected mean."""
+    samples = np.asarray(samples)
+    allowed = standard_errors(len(samples)) * samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    assert np.all(np.abs(samples.mean(axis=0) - expected) <= allowed), (samples.mean(axis=0), expected, allowed)
+
+
+def assert_share(hits, trials, expected):
+    assert stats.binomtest(int(hits), int(trials), expected).pvalue > FALSE_ALARM, (hits / trials, expected)
+
+
+def misses(value, margin, expected, runs):
+    """How far a mean with a 95% margin is from what is expected, in units of what is allowed."""
+    return np.abs(np.asarray(value) - expected) / (
+        np.asarray(margin) / stats.t.isf(0.025, runs - 1) * standard_errors(runs)
+    )
+
+
+def bias_misses(dataset, name, expected=0.0):
+    data = dataset.sel(estimator=name)
+    return misses(data["bias"], data["bias_margin"], expected, dataset.sizes["run"]).max()
+
+
+def assert_on_theory(dataset):
+    """The steady MSD, the curve at a few steps, and the mean error there."""
+    runs, steps = dataset.sizes["run"], dataset.sizes["step"]
+    assert not dataset["diverged_runs"].any()
+    assert_mean(dataset["run_steady_msd"].values.T, dataset["theory_msd"].values[:, -(steps // 5) :].mean(axis=1))
+    some = dataset.isel(step=[1, steps // 10, steps // 3, -1])
+    margin = np.log(some["msd_high"] / some["msd"])
+    assert misses(np.log(some["msd"]), margin, np.log(some["theory_msd"].values), runs).max() <= 1
+    assert misses(some["mean_error"], some["mean_error_margin"], some["theory_mean_error"].values, runs).max() <= 1
+
+
+class Spy(wsnsim.Estimator):
+    """Keeps the windows that it is given."""
+
+    seen: ClassVar[list] = []
+
+    def update(self, state, window):
+        self.seen.append(window)
+        return state
+
+
+def windows_of(scenario, **options):
+    Spy.seen.clear()
+    run(scenario.replace(estimators=[Spy()]), **options)
+    return list(Spy.seen)
+
+
+COMMAND = [sys.executable, "-m", "wsnsim"]
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
