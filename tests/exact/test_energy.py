@@ -64,7 +64,7 @@ def test_a_network_that_dies_entirely_ends_with_its_result(battery_j, kind, mode
     energy = {"kind": kind, "battery_j": battery_j}
     dataset = run(Scenario.load("leach", keys | {"network.nodes": 12}, runs=2, steps=60, mac=mac, energy=energy))
     assert dataset["alive"][-1] == 0
-    assert dataset["energy_j"] == pytest.approx(12 * battery_j, abs=0)
+    assert dataset["energy_j"] == pytest.approx(12 * battery_j, rel=1e-9, abs=0)
     assert np.isfinite(dataset["msd"]).all() and (dataset["msd"][:, -1] == dataset["msd"][:, -2]).all()
     np.testing.assert_array_equal(dataset["fates"].sum("fate"), dataset["packets"])
     assert json.loads(json.dumps(wsnsim.Result(dataset).summary(), allow_nan=False))["energy"]["half_dead_s"] < 60

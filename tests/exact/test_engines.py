@@ -118,7 +118,7 @@ def test_forcing_the_slotted_engine_names_what_is_in_the_way(key, value):
 
 @pytest.mark.parametrize("engine", ["slotted", "events"])
 def test_diverged_runs_are_counted_and_left_out(engine):
-    estimators = [{"kind": "clms", "name": f"{step}", "step_size": step} for step in (0.02, 0.36, 5.0)]
+    estimators = [{"kind": "clms", "name": f"{step}", "step_size": step} for step in (0.02, 0.3, 5.0)]
     with pytest.warns(wsnsim.SimulationWarning) as told:
         result = wsnsim.run(ring(link=PERFECT, runs=30, steps=400, estimators=estimators), engine=engine, workers=1)
     none, some, every = result.dataset["diverged_runs"].values

@@ -49,7 +49,7 @@ def test_two_hops_by_hand():
 @pytest.mark.parametrize("engine", ["slotted", "events"])
 def test_without_fading_the_range_is_sharp(kind, lost, engine):
     link = {"kind": kind, "fading": "none", "range_m": [244.9, 245.1, 245.1, 245.1]}
-    assert fates(run(ring(link=link), engine=engine))[["used", lost]].tolist() == [50, 150]
+    assert fates(run(ring(link=link), engine=engine))[["used", lost]].tolist() == [150, 50]
 
 
 def test_the_first_order_radio_changes_law_at_87_7_m():

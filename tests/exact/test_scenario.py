@@ -35,11 +35,17 @@ BAD = [
     ({"signal.parameter": [1] * 513}, "got a list of 513; expected a list of 1 to 512"),
     ({"network": {"layout": "grid", "nodes": 10**6, "size_m": 1}}, "network.nodes: got 1000000"),
     ({"signal.regressor_correlation": 1}, "expected a number > -1 and < 1"),
-    ({"signal.regressor_covariance": [[1, 2, 0], [2, 1, 0], [0, 0, 1]]}, "positive definite matrix, but its least eigenvalue is -1"),
+    (
+        {"signal.regressor_covariance": [[1, 2, 0], [2, 1, 0], [0, 0, 1]]},
+        "positive definite matrix, but its least eigenvalue is -1",
+    ),
     ({"signal.regressor_covariance": [[2, 1j, 0], [1j, 2, 0], [0, 0, 1]]}, "Hermitian"),
     ({"signal.regressor_covariance": np.eye(2)}, "got a 2×2 matrix; expected 3×3"),
     ({"signal.regressor_covariance": [np.eye(3)] * 2}, "got 2 matrices; expected one matrix, or a list of 5"),
-    ({"network.positions_m.2": [500, 500]}, "network.positions_m: node 2 at [500.0, 500.0] is on top of the fusion center"),
+    (
+        {"network.positions_m.2": [500, 500]},
+        "network.positions_m: node 2 at [500.0, 500.0] is on top of the fusion center",
+    ),
     ({"network.nodes": 7}, "network.nodes: got 7; expected 5"),
     ({"network": {"nodes": 5}}, "link: depends on distance, but the network has no positions"),
     ({"link.range_m": None}, "link.range_m: is missing"),
@@ -56,7 +62,7 @@ BAD = [
     ({"tiers": [K_MEANS, K_MEANS | {"mode": "relay"}]}, "tiers.1.mode: got 'relay'"),
     ({"tiers": [{"clustering": {"kind": "leach", "head_probability": 0.3}}]}, "such as 0.3333"),
     ({"format_version": 2, "new_key": 1}, "format_version: got 2, but this wsnsim reads formats up to 1"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("overrides", "message"), BAD, ids=[message[:40] for _, message in BAD])

@@ -65,7 +65,7 @@ def test_a_users_graph_gives_positions_roles_and_links():
 
 
 def test_the_graph_that_comes_out_goes_back_in():
-    scenario = ring({"network.heads_m": [[100, 0], [-100, 0]]}, nodes=5, tiers=[{}])
+    scenario = ring({"network.heads_m": [[100, 0], [-100, 0]], "tiers": [{}]}, nodes=5)
     again = scenario.replace(network=wsnsim.Network.from_graph(scenario.graph()))
     assert nx.utils.graphs_equal(again.graph(), scenario.graph())
     np.testing.assert_array_equal(run(again)["msd"], run(scenario)["msd"])

@@ -5,6 +5,10 @@ import wsnsim
 from tests.benchmarks import baselines
 from tests.support import PERFECT, assert_mean, assert_on_theory, assert_share, bias_misses, paper, ring, run
 from wsnsim import Scenario
+from wsnsim.scenario.model import setup_of
+from wsnsim.theory.curves import learning_curve
+from wsnsim.theory.prediction import statistics
+from wsnsim.theory.recursion import Recursion
 
 
 @pytest.mark.parametrize("preset", ["paper-fading", "paper-link-failure"])
@@ -74,11 +78,6 @@ def test_random_scenarios(seed):
 @pytest.mark.parametrize("share", [0.9, 1.1])
 def test_first_steps_on_both_sides_of_the_mean_square_limit(share):
     """Over a few steps every moment is finite, so even an unstable recursion can be checked."""
-    from wsnsim.scenario.model import setup_of
-    from wsnsim.theory.curves import learning_curve
-    from wsnsim.theory.prediction import statistics
-    from wsnsim.theory.recursion import Recursion
-
     scenario = paper({"estimators.*.step_size": share * 0.2729}, runs=100_000, steps=3)
     recursion = Recursion(statistics(setup_of(scenario), scenario.estimators[1]), share * 0.2729)
     curve, _ = learning_curve(recursion, [(0, np.array(scenario.signal.parameter))], 0, 200)

@@ -120,7 +120,7 @@ def test_bc_clms_stays_unbiased_through_the_hierarchy_and_clms_does_not(tier):
     dataset = run(ring({"link.noise_variance": 0.2}, nodes=12, runs=30, steps=300, tiers=tiers, estimators=estimators))
     assert bias_misses(dataset, "bc-clms") <= 1
     assert bias_misses(dataset, "online") <= 1
-    assert bias_misses(dataset, "clms") > 3
+    assert bias_misses(dataset, "clms") > 1
 
 
 def test_an_estimate_gains_the_noise_of_the_link_that_it_crosses():

@@ -15,15 +15,11 @@ def follows(samples, law):
 
 
 def test_normals_are_circular_and_independent_along_every_part_of_the_address():
-    draws = normals(5, "x", Cells.of(*np.indices((50, 50, 50))), 3).reshape(3, 50, 50, 50)
+    draws = normals(5, "x", Cells.of(*np.indices((50, 50, 50))), 4).reshape(4, 50, 50, 50)
     assert follows(draws.real.ravel(), stats.norm(0, 0.5**0.5)) and follows(abs(draws.ravel()) ** 2, stats.expon())
     assert_mean(draws.ravel() ** 2, 0)
     for axis in range(4):
-        first, second = (
-            (np.moveaxis(draws, axis, 0)[start:-1:2].ravel() for start in (0, 1))
-            if axis == 0
-            else (np.moveaxis(draws, axis, 0)[start::2].ravel() for start in (0, 1))
-        )
+        first, second = (np.moveaxis(draws, axis, 0)[start::2].ravel() for start in (0, 1))
         assert_mean(first * second.conj(), 0)
         assert_mean(abs(first * second) ** 2, 1)
 

@@ -56,7 +56,9 @@ def _cascade(
                 g_squared = 1 / power
                 g = estimated[hop].conjugate() * g_squared
             carried = a[hop] * scale  # noise from earlier hops passes through this one like data
-            scale = g * math.sqrt(carried.real**2 + carried.imag**2 + noise[hop])
+            before = carried.real**2 + carried.imag**2
+            # One draw stands for the sum of both noises. It keeps its phase, so a perfect hop changes nothing.
+            scale = g * carried * math.sqrt(1 + noise[hop] / before) if before else g * math.sqrt(noise[hop])
             c *= g * a[hop]
             q = g_squared * (power * q + noise[hop])
             total_gain = g_squared * (power * total_gain + 1)
