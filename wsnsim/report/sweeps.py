@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from wsnsim.core.errors import InputError, suggest
 from wsnsim.report.curves import draw_curve
@@ -99,12 +100,12 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
         margins = line["steady_msd_high_db"].values - heights if value == STEADY else None
         style |= {"linestyle": "-" if numeric else "", "markevery": max(1, len(along) // 15)}
         ax.errorbar(along, heights, margins, label=literal(label) or None, **style)
-        if value == STEADY and np.isfinite(line["theory_msd_db"]).any():
+        if value == STEADY and (known := int(np.isfinite(line["theory_msd_db"]).sum())):
             ax.plot(
                 along,
                 line["theory_msd_db"],
                 label="theory",
-                **THEORY if numeric else _THEORY_MARKS,
+                **THEORY if numeric and known > 1 else _THEORY_MARKS,
             )
     if not numeric:
         labels = [_short(name) if x != POINT else name for name in _names(data, x)]
@@ -114,6 +115,9 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
             ax.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
     elif along[0] > 0 and along[-1] >= 20 * along[0] and np.median(along) < 0.4 * along[-1]:
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if along[-1] < 200 * along[0] else (1,)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
     return finish(ax, "" if x == POINT else literal(x), ylabel)
 
 

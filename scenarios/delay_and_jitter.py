@@ -1,0 +1,23 @@
+"""What do delay and sampling jitter cost when the parameter drifts?"""
+
+import numpy as np
+
+import wsnsim
+
+DRIFT, DELAYS_S = 1e-3, np.array([0, 1, 2, 4, 8])
+scenario = wsnsim.Scenario.load(
+    "paper-link-failure",
+    {"signal.drift_variance_per_s": DRIFT, "link.noise_variance": 0},
+    estimators=[wsnsim.Clms(step_size=0.08)],
+    runs=400,
+    steps=300,
+)
+study = wsnsim.sweep(scenario, {"timing.delay_s": DELAYS_S, "timing.jitter_s": [0, 0.01, 4]})
+print(study)
+
+on_time = 10 ** (wsnsim.predict(scenario).estimators["clms"].steady_msd_db / 10)
+delays_s = np.linspace(0, DELAYS_S[-1])
+ax = study.plot()
+ax.plot(delays_s, 10 * np.log10(on_time + 3 * DRIFT * delays_s), "k:", label="theory + M σ² D")
+ax.legend()
+ax.figure.savefig("delay_and_jitter.png", dpi=150)
