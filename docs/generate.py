@@ -71,7 +71,9 @@ def kinds(family, path):
         if model.built_in():
             yield f"### `{kind}`\n\n{prose(model.__doc__)}\n"
             shared = {key: field.description for key, field in family.model_fields.items()}
-            yield table(model, [key for key, field in model.model_fields.items() if field.description != shared.get(key)])
+            yield table(
+                model, [key for key, field in model.model_fields.items() if field.description != shared.get(key)]
+            )
 
 
 def reference():

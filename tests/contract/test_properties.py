@@ -78,7 +78,14 @@ CLUSTERING = one_of(
 
 
 def tier(mode, **optional):
-    shared = {"link": LINK, "mac": MAC, "delay_s": DELAY, "every": one_of(3), "handover": st.booleans()}
+    shared = {
+        "link": LINK,
+        "mac": MAC,
+        "delay_s": DELAY,
+        "every": one_of(3),
+        "wait_s": one_of(0, 0.001),
+        "handover": st.booleans(),
+    }
     return table({"mode": one_of(mode), "clustering": CLUSTERING}, **shared, **optional)
 
 

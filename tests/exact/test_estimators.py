@@ -112,9 +112,14 @@ def test_an_update_that_returns_nothing_is_explained():
         run(ring(estimators=[Forgetful()]))
 
 
-def test_a_subclass_of_a_built_in_has_its_own_update_called():
+def test_a_subclass_of_a_built_in_has_its_own_methods_called():
     class Frozen(Clms):
         def update(self, state, window):
             return state
 
-    np.testing.assert_allclose(run(ring(estimators=[Frozen(step_size=0.1)]))["msd"], np.vdot(PARAMETER, PARAMETER).real)
+    class Mute(Clms):
+        def estimate(self, state):
+            return 0 * state["estimate"]
+
+    dataset = run(ring(estimators=[Frozen(step_size=0.1), Mute(step_size=0.1)]))
+    np.testing.assert_allclose(dataset["msd"], np.vdot(PARAMETER, PARAMETER).real)

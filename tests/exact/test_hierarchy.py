@@ -83,6 +83,9 @@ def test_information_is_the_precision_of_the_packets_behind_an_estimate():
     clustering = {"kind": "given", "members": {"0": [1, 2], "3": []}}
     run(field({"clustering": clustering, "combiner": Watch()}, {"link.noise_variance": 0.2}, nodes=4, steps=2))
     np.testing.assert_allclose(seen, np.outer([1, 2], [1 / 0.05 + 2 / 0.25, 1 / 0.05]))
+    aged = {"link.noise_variance": 0.2, "timing.delay_s": 1, "fusion.age_half_life_s": 1}
+    run(field({"clustering": clustering, "combiner": Watch(), "delay_s": 0}, aged, nodes=4, steps=2))
+    np.testing.assert_allclose(seen[-1], [2 / 0.05 + 2 * 0.5 / 0.25, 2 / 0.05])
 
 
 def test_a_tier_has_its_own_delay_and_loss():
@@ -146,6 +149,61 @@ def test_a_node_with_no_route_is_named_before_the_run():
         result = wsnsim.run(ring(network=network), workers=1)
     assert str(told[0].message) == "No route, so nothing that they send arrives: node far."
     assert result.dataset["fates"].sel(node="far", fate="no_route") == 50
+
+
+@pytest.mark.parametrize("tier", [{"feedback": True}, {"mode": "diffusion"}])
+@pytest.mark.parametrize("slow", [{"delay_s": 0.2}, {"mac": "tdma"}, {"mac": "csma"}])
+def test_links_that_are_quick_beside_the_period_only_delay_the_curve_by_a_step(tier, slow):
+    rotating = {"clustering": {"kind": "leach", "head_probability": 0.5, "round_steps": 5}, "every": 5}
+    quick, late = (run(field(tier | rotating | each, nodes=6, period_s=10, steps=30)) for each in ({}, slow))
+    assert late["message_fates"].sel(fate="used") == late["message_fates"].sum() > 0
+    if "feedback" in tier:
+        np.testing.assert_allclose(late["mean_error"][:, 5::5], quick["mean_error"][:, 4:-1:5])
+    else:
+        np.testing.assert_allclose(late["mean_error"][:, 5::5], quick["mean_error"][:, 5::5])
+
+
+def test_aloha_heads_do_not_all_send_at_once_and_lost_estimates_are_warned_of():
+    counts = run(field({"mac": "aloha"}))["message_fates"]
+    assert counts.sel(fate="used") > 0.9 * counts.sum()
+    with pytest.warns(wsnsim.SimulationWarning, match="No estimate was used; the commonest fate was collided"):
+        wsnsim.run(field({"mac": "aloha", "wait_s": 0}))
+
+
+def test_a_head_that_nobody_joins_is_named_and_not_averaged_in():
+    two = ring({"network.heads_m": [[100, 0], [-100, 0]], "tiers": [{}]}, nodes=6, link=PERFECT, steps=200)
+    with pytest.warns(wsnsim.SimulationWarning, match="No member joins these heads: node head-2"):
+        three = wsnsim.run(two.replace({"network.heads_m": [[100, 0], [-100, 0], [0, 5]]})).dataset
+    np.testing.assert_allclose(three["msd"], run(two)["msd"])
+
+
+def test_rls_keeps_its_history_when_the_sink_takes_over():
+    star = ring(link=PERFECT, estimators=[wsnsim.Rls(forgetting_factor=1)])
+    failing = {"network.heads_m": [[0, 1]], "tiers": [{}], "timing.outages": [{"node": "head-0", "from_s": 30}]}
+    np.testing.assert_allclose(run(star.replace(failing))["msd"], run(star)["msd"])
+
+
+def test_heads_keep_their_estimates_while_all_sensors_are_down():
+    outages = [{"node": node, "from_s": 30, "until_s": 32} for node in range(4)]
+    star = ring({"timing.outages": outages}, link=PERFECT)
+    diffusing = star.replace({"network.heads_m": [[0, 1]], "tiers": [{"mode": "diffusion"}]})
+    np.testing.assert_allclose(run(diffusing)["msd"], run(star)["msd"])
+
+
+def test_information_weights_do_not_depend_on_which_estimators_run():
+    raw = wsnsim.ConventionalClms(step_size=0.02)
+    scenario = ring(nodes=12, tiers=[THREE_HEADS | {"combiner": "information"}], estimators=[raw])
+    np.testing.assert_allclose(run(scenario.replace(estimators=[raw, wsnsim.Rls()]))["msd"][:1], run(scenario)["msd"])
+
+
+def test_a_delayed_packet_that_reaches_a_relay_after_its_route_was_dropped_still_has_a_fate():
+    class Once(wsnsim.Clustering):
+        def choose_heads(self, field):
+            return [] if field.round else [0]
+
+    tier = {"clustering": Once(round_steps=1), "mode": "relay", "mac": {"bit_rate_bps": 10}}
+    dataset = run(field(tier, {"timing.delay_s": 1.5, "timing.offset_s": [9, 0, 0]}, nodes=3, steps=3))
+    assert fates(dataset).sum() == dataset["packets"].sum() == 6
 
 
 def test_a_rule_that_names_a_dead_head_is_refused():

@@ -79,6 +79,12 @@ def test_hidden_terminals_collide_and_only_a_strong_first_frame_is_captured(dist
     assert wsnsim.trace(scenario).frames["outcome"].tolist() == outcomes
 
 
+def test_acknowledgements_cross_the_measured_way_back():
+    network = {"edges": [["a", "sink", 1.0], ["sink", "a", 0.0]]}
+    dataset = run(ring(network=network, link={"kind": "digital"}, mac="csma"))
+    assert (dataset["delivered"].item(), dataset["transmissions"].item()) == (50, 200)
+
+
 def test_a_packet_whose_ack_is_lost_is_used_once():
     scenario = star({"network.nodes": 10, "timing.sampling": "poisson"}, period_s=0.04, steps=300)
     trace, dataset = wsnsim.trace(scenario), run(scenario)

@@ -58,6 +58,12 @@ BAD = [
     ({"timing.delay_s": stats.norm(1)}, "timing.delay_s.arguments"),
     ({"timing.delay_s": {"kind": "scipy", "distribution": "gama"}}, "Did you mean 'gamma'?"),
     ({"mac": {"kind": "tdma", "slot_s": 1e-4}}, "mac.slot_s: got 0.0001; expected at least the airtime"),
+    ({"tiers": [K_MEANS | {"wait_s": 1}]}, "must add up to less than period_s"),
+    ({"timing.clock": {"error_s": -5, "resync_s": 2}}, "timing.clock.error_s: got -5.0"),
+    (
+        {"mac": "tdma", "network.channels": "single", "tiers": [K_MEANS | {"mac": {"kind": "tdma", "guard_s": 1e-4}}]},
+        "tiers.0.mac: the TDMA slots on the single channel",
+    ),
     ({"tiers": [{}]}, "tiers.0.clustering.heads: is missing"),
     ({"tiers": [K_MEANS, K_MEANS | {"mode": "relay"}]}, "tiers.1.mode: got 'relay'"),
     ({"tiers": [{"clustering": {"kind": "leach", "head_probability": 0.3}}]}, "such as 0.3333"),

@@ -182,7 +182,8 @@ def test_dask_with_a_killed_worker_and_no_shared_files_gives_the_local_result(tm
     with (
         started([*dask, "scheduler", *loopback, "--port", 0], **quiet),
         started(worker, **quiet) as doomed,
-        started(worker, **quiet),Client(scheduler_file=contact, timeout=120) as client
+        started(worker, **quiet),
+        Client(scheduler_file=contact, timeout=120) as client,
     ):
         client.wait_for_workers(2, timeout=120)
         with started(

@@ -1,12 +1,16 @@
+import argparse
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wsnsim
 from tests.support import assert_same, ring, run
 from wsnsim import InputError
+from wsnsim.scenario.model import setup_of
 from wsnsim.study import tasks
+from wsnsim.study.job import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::wsnsim.SimulationWarning")
 STEP = "estimators.clms.step_size"
@@ -106,6 +110,24 @@ def test_a_changed_value_file_or_class_is_never_mixed_with_old_results(simulated
 
     changes = [(100, 1, 1.0), (100, 1, 1.0), (101, 1, 1.0), (101, 2, 1.0), (101, 2, 0.9), (100, 1, 1.0)]
     assert [attempt(*change) for change in changes] == [2, 0, 2, 2, 2, 0]
+
+
+@pytest.mark.parametrize("holder", [float, np.array, lambda x: argparse.Namespace(x=x), lambda x: pd.Series([x])])
+def test_any_value_that_a_class_reads_is_part_of_its_identity(holder):
+    def digests(value):
+        held = holder(value)
+
+        class Reads(wsnsim.Estimator):
+            def update(self, state, window):
+                return held
+
+        class Keeps(wsnsim.Clms):
+            _private = held
+
+        return [Job(setup_of(ring(estimators=[each])), "auto").digest for each in (Reads(), Keeps(step_size=1))]
+
+    assert digests(0.1) == digests(0.1)
+    assert not set(digests(0.1)) & set(digests(0.2))
 
 
 def test_a_damaged_checkpoint_is_computed_again(tmp_path):

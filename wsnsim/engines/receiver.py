@@ -30,9 +30,9 @@ def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -
     """z̄ = g (a z + noise) of each packet, or a z + noise if not ``equalized``."""
     scenario, cells = setup.scenario, arrivals.cells
     gain, noise_scale, noise_variance, noise_gain = equalize(arrivals.hops, last_hop=equalized)
-    if half_life_s := scenario.fusion.age_half_life_s:
+    if scenario.fusion.age_half_life_s:
         # Scaling a packet by the root of its weight gives it that weight in any least-squares estimator.
-        root = 0.5 ** (arrivals.age_s / half_life_s / 2)
+        root = np.sqrt(scenario.fusion.weight(arrivals.age_s))
         gain, noise_scale = gain * root, noise_scale * root
         noise_variance, noise_gain = noise_variance * root**2, noise_gain * root**2
 

@@ -14,7 +14,7 @@ class Reports(NamedTuple):
     estimates: Complexes
     """Shaped (reports, estimators, length)."""
     information: Reals
-    """Σ 1 / (measurement noise variance + link noise variance) over the packets behind each estimate."""
+    """Σ 1 / (measurement noise variance + link noise variance) over the packets used since taking office."""
     age_s: Reals
     """Time since each was sent."""
     degree: Reals

@@ -43,8 +43,8 @@ class CompiledEstimator(Estimator):
 
     @property
     def _overridden(self) -> bool:
-        """A subclass with its own ``update`` must have it called, not bypassed."""
-        return type(self).update is not CompiledEstimator.update
+        """A subclass with its own ``update`` or ``estimate`` must have it called, not bypassed."""
+        return type(self).update is not CompiledEstimator.update or type(self).estimate is not Estimator.estimate
 
     def bank(self, rows: int, length: int, nodes: int) -> Bank:
         return super().bank(rows, length, nodes) if self._overridden else StackedBank(self, rows, length, nodes)

@@ -101,6 +101,8 @@ class Link(Parameters):
         """Refuse what would be ignored when ``cause``, not distance and fading, decides the losses."""
         if self.shadowing_db:
             raise refusal(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
+        if np.any(np.not_equal(self.fading.variance, 1)):
+            raise refusal(self.fading.variance, f"1, as {cause} decides the losses", "fading.variance")
         if not isinstance(self.fading, Rayleigh):
             raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
 

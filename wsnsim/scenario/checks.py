@@ -10,6 +10,7 @@ from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.units import to_ns
 from wsnsim.radio.link import NEAREST_M
+from wsnsim.radio.mac import Tdma
 from wsnsim.scenario.setup import Setup
 from wsnsim.topology.clustering import GivenClusters, KMeans, NearestHead
 
@@ -23,7 +24,7 @@ def _under(key: str) -> Iterator[None]:
 
 
 def check_setup(setup: Setup) -> None:
-    for check in (_list_lengths, _names, _times, _links, _positions, _tiers):
+    for check in (_list_lengths, _names, _times, _links, _shared_slots, _positions, _tiers):
         check(setup)
 
 
@@ -89,6 +90,14 @@ def _links(setup: Setup) -> None:
                 raise InputError("depends on distance, but the network has no positions; give them or a layout")
 
 
+def _shared_slots(setup: Setup) -> None:
+    slotted = [(level.prefix, level.mac) for level in setup.levels if isinstance(level.mac, Tdma)]
+    lengths_ns = [mac.slot_ns(mac.airtime_ns(mac.payload(setup.length))) for _, mac in slotted]
+    if setup.scenario.network.channels == "single" and len(set(lengths_ns)) > 1:
+        problem = f"the TDMA slots on the single channel last {lengths_ns} ns; expected one length, as slot_s can give"
+        raise InputError(problem, f"{slotted[-1][0]}mac")
+
+
 def _positions(setup: Setup) -> None:
     scenario, deployment = setup.scenario, setup.deployment
     if scenario.network.routing != "direct" and setup.nodes > limits.ROUTED_NODES:
@@ -117,6 +126,10 @@ def _positions(setup: Setup) -> None:
 
 def _tiers(setup: Setup) -> None:
     tiers, network = setup.scenario.tiers, setup.scenario.network
+    if sum(setup.waits_ns) + to_ns(setup.scenario.fusion.deadline_s) >= setup.period_ns:
+        raise InputError("the tiers' wait_s and fusion.deadline_s must add up to less than period_s", "tiers")
+    if setup.scenario.energy and setup.scenario.energy.head_battery_j and not network.heads_m:
+        raise InputError("is for the dedicated heads of network.heads_m, and there are none", "energy.head_battery_j")
     if network.heads_m and not tiers:
         raise InputError("has no effect without a tier; add [[tiers]] or remove it", "network.heads_m")
     for place, (lower, upper) in enumerate(itertools.pairwise(tiers), start=1):

@@ -21,6 +21,7 @@ class Snapshot:
     links: list[tuple[int, int, int, float]]  # sender, receiver, level, success probability
     unrouted: list[int]
     isolated: list[int]  # diffusion heads with no neighbour
+    idle: list[int]  # dedicated heads with no member
 
     @classmethod
     def of(cls, setup: Setup, run: int = 0) -> "Snapshot":
@@ -46,7 +47,9 @@ class Snapshot:
                 links += [(a, b, level, share) for (a, b), share in zip(sorted(hops), shares, strict=True)]
         unrouted = sorted({member for paths in plan.paths for member, path in paths.items() if path is None})
         isolated = [head for head, others in plan.neighbors.items() if not others and len(plan.neighbors) > 1]
-        return cls(ids, deployment.positions_m, roles, clusters, links, unrouted, isolated)
+        joined = {path[-1] for paths in plan.paths for path in paths.values() if path and len(path) > 1}
+        idle = [node for node in range(sensors, deployment.sink) if node not in joined]
+        return cls(ids, deployment.positions_m, roles, clusters, links, unrouted, isolated, idle)
 
     def concerns(self, min_delivery: float) -> Iterator[str]:
         weak = sorted({sender for sender, _, _, share in self.links if share < min_delivery})
@@ -54,6 +57,7 @@ class Snapshot:
             (self.unrouted, "No route, so nothing that they send arrives"),
             (weak, f"No usable route: their link delivers less than network.min_delivery = {min_delivery:g}"),
             (self.isolated, "No neighbouring head, so they estimate alone"),
+            (self.idle, "No member joins these heads"),
         ):
             if nodes:
                 yield f"{problem}: node{'s' * (len(nodes) > 1)} {listing((self.ids[node] for node in nodes), 30)}."

@@ -26,6 +26,10 @@ class Level:
     delay_s: PerNode | Delay
     follows_network: bool  # the network's edges and measurements describe the sensors' radio only
 
+    @property
+    def delayed(self) -> bool:
+        return isinstance(self.delay_s, Delay) or bool(np.any(self.delay_s))
+
 
 class LinkMap:
     """Answers for any sender and receiver in one run. They are node numbers, or arrays that broadcast."""
@@ -100,6 +104,12 @@ class LinkMap:
     def _powers_w(self) -> Any:
         pick = self._pick(np.arange(len(self.deployment.ids)))
         return (pick(self.link.transmit_power_w) * pick(self.link.fading.variance)).tolist()
+
+    def answer_chance(self, sender: int, receiver: int, time_s: float) -> float:
+        """For an acknowledgement from the receiver. A modelled link is as good as it just was the other way."""
+        if self.measured is None:
+            return 1.0
+        return history.at(time_s) if (history := self.measured.get((receiver, sender))) else 0.0
 
     def sensitivity_w(self, sender: int) -> float:
         """The power that arrives from the edge of the sender's range."""

@@ -77,7 +77,7 @@ class Organizer:
         self._marked = np.array([*named, *range(deployment.sensors, deployment.sink)], np.int64)
         shape = len(setup.scenario.tiers), len(deployment.ids)
         self._last_round, self._last_round_before = np.full(shape, -1), np.full(shape, -1)
-        self._rounds = [0] * shape[0]
+        self._rounds, self._heads = [0] * shape[0], [np.empty(0, np.int64)] * shape[0]
 
     def plan(self, step: int = 0, alive: Flags | None = None, energy_left_j: Reals | None = None) -> Plan:
         deployment, tiers = self.deployment, self.setup.scenario.tiers
@@ -89,6 +89,9 @@ class Organizer:
             if level < len(tiers):
                 if len(members):
                     heads, parents = self._cluster(level, step, members, alive, energy_left_j)
+                else:  # there is nobody to lead for now, but a head that lives keeps its state
+                    heads = self._heads[level][alive[self._heads[level]]]
+                self._heads[level] = heads
                 plan.heads.append(heads.tolist())
             elif tiers and tiers[-1].mode == "diffusion":
                 plan.neighbors, members = self._neighbors(members), members[:0]

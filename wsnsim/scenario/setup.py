@@ -92,6 +92,21 @@ class Setup:
             for place, tier in enumerate(scenario.tiers)
         ]
 
+    @cached_property
+    def waits_ns(self) -> list[int]:
+        """For each tier, the time from sending estimates to combining them."""
+        tiers = self.scenario.tiers
+        slow = [
+            tier.mode != "relay" and (level.delayed or not level.mac.instantaneous)
+            for tier, level in zip(tiers, self.levels[1:], strict=True)
+        ]
+        # The other half of what is left of the period is for feedback to come back in.
+        share_ns = (self.period_ns - to_ns(self.scenario.fusion.deadline_s)) // (2 * max(1, sum(slow)))
+        return [
+            share_ns * late if tier.wait_s is None else to_ns(tier.wait_s)
+            for tier, late in zip(tiers, slow, strict=True)
+        ]
+
     def deployment_in(self, run: int) -> Deployment:
         network, positions = self.scenario.network, self.deployment.positions_m
         if not network.redraw or positions is None:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from wsnsim.core.units import to_ns
-from wsnsim.radio.delay import Delay
 from wsnsim.radio.mac import IdealMac
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.clock import Clock, Crystal
@@ -31,7 +30,7 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
         "timing.clock": not keeps_true_time(timing.clock),
         "timing.duty_cycle": np.min(timing.duty_cycle) < 1,
         "timing.outages": timing.outages,
-        "timing.delay_s": isinstance(timing.delay_s, Delay) or np.any(timing.delay_s),
+        "timing.delay_s": setup.levels[0].delayed,
         "fusion.policy": scenario.fusion.policy != "periodic",
         "fusion.deadline_s": scenario.fusion.deadline_s,
         "link.fading.doppler_hz": scenario.link.fading.doppler_hz,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Parameters
-from wsnsim.core.rules import Count, Flag, Positive
+from wsnsim.core.rules import Count, Flag, Positive, Seconds
 from wsnsim.estimators.combiners import Combiner, MetropolisWeights, UniformWeights
 from wsnsim.radio.delay import FixedOrDrawn
 from wsnsim.radio.link import Link
@@ -20,7 +20,9 @@ class Tier(Parameters):
     mode: Literal["relay", "combine", "diffusion"] = "combine"
     """Heads pass the data up, send their estimates up, or exchange them with neighbouring heads."""
     every: Count = 1
-    """Estimates are sent once in this many steps."""
+    """Estimates are sent once in this many steps. A relay sends none."""
+    wait_s: Seconds | None = None
+    """From sending to combining. Default: 0 over links that take no time, else half a period, shared among tiers."""
     combiner: Annotated[Combiner, Combiner.choice()] = UniformWeights()
     """How the estimates of this tier's heads are combined."""
     feedback: Flag = False

@@ -1,7 +1,9 @@
 """When samples are taken, how long they travel, and when they are used."""
 
+import math
 from typing import Literal
 
+from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import Count, Interval, Seconds
@@ -24,13 +26,16 @@ class Fusion(Parameters):
     deadline_s: Seconds = 0.0
     """How far into each period the periodic update is made, and the learning curve is read."""
     quorum: Count | None = None
-    """K, in "K of N"."""
+    """K, in "K of N". A head with fewer members always waits for the timeout."""
     timeout_s: Seconds | None = None
     """Update without a quorum this long after the first waiting packet came. Default: one period."""
     max_age_s: Seconds | None = None
     """A packet older than this at its update is dropped as stale. Default: use all."""
     age_half_life_s: Interval | None = None
     """A packet's weight halves with each such span of its age. Default: equal weights."""
+
+    def weight(self, age_s: Reals) -> Reals:
+        return 0.5 ** (age_s / (self.age_half_life_s or math.inf))
 
     def check(self) -> None:
         if self.policy == "quorum" and self.quorum is None:

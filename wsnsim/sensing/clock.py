@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from wsnsim.core.errors import refusal
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import Interval, PerNode, number, of_node
 from wsnsim.core.units import to_ns
@@ -36,6 +37,10 @@ class Crystal(Clock):
     """Each node, in each run, gets a further drift drawn uniformly within ± this."""
     resync_s: Interval | None = None
     """The clock is set right this often, at no cost in traffic or energy."""
+
+    def check(self) -> None:
+        if self.resync_s and np.max(np.abs(self.error_s)) >= self.resync_s:
+            raise refusal(self.error_s, f"less than resync_s = {self.resync_s:g} either way", "error_s")
 
     def start(self, node: int, random: np.random.Generator) -> TrueTime:
         drift = (of_node(self.drift_ppm, node) + self.tolerance_ppm * random.uniform(-1, 1)) * 1e-6

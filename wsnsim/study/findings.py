@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wsnsim.core.arrays import Integers
 from wsnsim.radio import fates
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
@@ -23,6 +24,10 @@ def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator
     yield from snapshot.concerns(scenario.network.min_delivery)
     if any(level.link.alarm == "true-snr" and np.any(level.link.estimation_error_variance) for level in setup.levels):
         yield 'With alarm = "true-snr" and estimation error, rare outliers rule the MSD, and intervals are too narrow.'
+    forwarded = scenario.network.routing != "direct" or any(tier.mode == "relay" for tier in scenario.tiers)
+    for estimator in scenario.estimators:
+        if forwarded and not estimator.equalized and scenario.link.kind == "analog":
+            yield f"{estimator.name}: nodes that forward always equalize and alarm, so only its last hop goes without."
     if setup.recording and setup.samples_per_run > 1.001 * setup.recording.row.size:
         yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; then the sensors fall silent."
 
@@ -40,9 +45,14 @@ def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
         width_db = variables["steady_msd_high_db"][place] - variables["steady_msd_low_db"][place]
         if ci_width_db and not width_db <= ci_width_db:
             yield f"{name}: after {runs:,} runs the interval is still {width_db:.3g} dB wide, not {ci_width_db:g}."
-    counts = variables["fates"].sum(axis=0)
+    yield from _losses(variables["fates"].sum(axis=0), "packet")
+    if "message_fates" in variables.arrays and variables["message_fates"].any():
+        yield from _losses(variables["message_fates"], "estimate")
+
+
+def _losses(counts: Integers, what: str) -> Iterator[str]:
+    in_flight, commonest = counts[fates.IN_FLIGHT] / max(counts.sum(), 1), fates.FATES[counts.argmax()]
     if not counts[fates.USED]:
-        yield "No packet was used by the last fusion center on its way."
-    elif counts[fates.IN_FLIGHT] > 0.05 * counts.sum():
-        share = counts[fates.IN_FLIGHT] / counts.sum()
-        yield f"{share:.0%} of the packets were in flight at the end: queues grow, or the run is short for its delay."
+        yield f"No {what} was used" + (f"; the commonest fate was {commonest}." if counts.any() else ".")
+    elif in_flight > 0.05:
+        yield f"{in_flight:.0%} of the {what}s were in flight at the end: queues grow, or the run is too short."

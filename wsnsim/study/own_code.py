@@ -1,9 +1,11 @@
 """A user's own classes: how they reach workers, and how a change in them is noticed."""
 
+import functools
 import pickle
 import sys
 import sysconfig
 import types
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,12 @@ _MACHINERY = (  # attributes that Python and Pydantic give a class, and that var
     *("__pydantic", "_abc", "__abstract", "__class_vars", "__private", "model_", "__doc", "__first"),
     *("__annot", "__signature", "__module", "__dict", "__weakref", "__static", "__hash", "__dataclass", "__slotnames"),
 )
+_WRAPPED = {
+    property: ("fget",),
+    functools.cached_property: ("func",),
+    functools.partial: ("func", "args", "keywords"),
+    types.MethodType: ("__func__", "__self__"),
+}
 
 
 def own_models(setup: Setup) -> list[Plugin]:
@@ -76,7 +84,7 @@ def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
     module = getattr(item, "__module__", None)
     own = module in (home, "__main__") or _is_local(sys.modules.get(str(module)))
     if isinstance(item, Parameters):
-        parts = [type(item), *(getattr(item, key) for key in type(item).model_fields)]
+        parts = [type(item), *(getattr(item, key) for key in type(item).model_fields), item.__pydantic_private__]
     elif isinstance(item, type) and own:
         parts = [
             *item.__bases__,
@@ -93,17 +101,23 @@ def _describe(item: Any, home: str, seen: dict[int, Any]) -> Iterator[str]:
     elif isinstance(item, dict | list | tuple | set | frozenset):
         unordered = isinstance(item, set | frozenset)
         parts = list(item.items()) if isinstance(item, dict) else sorted(item, key=repr) if unordered else list(item)
-    elif hasattr(item, "tobytes") and not isinstance(item, type):
-        parts = [item.tobytes()]
     else:
-        wrapped = (
-            getattr(item, name, None) for name in ("__wrapped__", "__func__", "fget", "func", "args", "keywords")
-        )
-        parts = [getattr(item, "__name__", type(item).__name__)]
-        if not isinstance(item, type | types.ModuleType):
-            parts += [*wrapped, *((type(item), getattr(item, "__dict__", None)) if own else ())]
+        parts = [getattr(item, "__name__", type(item).__name__), *_contents(item, own)]
     for part in parts:
         yield from _describe(part, home, seen)
+
+
+def _contents(item: Any, own: bool) -> list[Any]:
+    if isinstance(item, type | types.ModuleType):
+        return []
+    if wrapped := [getattr(item, name) for name in _WRAPPED.get(type(item), ("__wrapped__",)) if hasattr(item, name)]:
+        return wrapped
+    if own and hasattr(item, "__dict__"):
+        return [type(item), vars(item)]
+    try:
+        return [cloudpickle.dumps(item)]
+    except Exception:  # what cannot be described counts as changed: computing again is safe, and reusing is not
+        return [uuid.uuid4().bytes]
 
 
 def _names(code: types.CodeType) -> set[str]:

@@ -15,6 +15,9 @@ class DeliveryHistory:
     times_s: Reals
     delivery: Reals
 
+    def at(self, time_s: float) -> float:
+        return float(self.delivery[np.searchsorted(self.times_s, time_s, side="right") - 1])
+
     def mean(self, until_s: float) -> float:
         """The time average from 0 to ``until_s``. The last value holds for ever."""
         edges = np.minimum(np.append(self.times_s, np.inf), until_s)

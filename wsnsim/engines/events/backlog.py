@@ -17,6 +17,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, NOISE, Packet
 from wsnsim.engines.events.recorder import Recorder
 from wsnsim.engines.receiver import Arrivals, receive
+from wsnsim.estimators.window import Windows
 from wsnsim.radio.equalizer import Hops
 from wsnsim.scenario.setup import Setup
 
@@ -41,7 +42,8 @@ class Backlog:
         self._setup, self._run, self._source = setup, run, setup.source(range(run, run + 1))
         rows = 1 + len(scenario.tiers) * len(setup.deployment.ids)
         self._banks = [estimator.bank(rows, setup.length, setup.nodes) for estimator in scenario.estimators]
-        self._views = sorted({estimator.equalized for estimator in scenario.estimators})
+        # Information is always taken from the equalized packets, whatever the estimators are.
+        self._views = sorted({each.equalized for each in scenario.estimators} | ({True} if scenario.tiers else set()))
         self._sensor_noise = of_nodes(scenario.signal.noise_variance, setup.nodes)
         self.information = np.zeros(rows)
         self.recorder = Recorder(setup, self._source.truth(run, setup.step_times_ns))
@@ -78,12 +80,16 @@ class Backlog:
             for place, bank in enumerate(self._banks):
                 if bank.estimator.equalized == equalized:
                     estimates[place] = bank.advance(windows)[read]
-        if self._setup.scenario.tiers:
-            # The floor lets noiseless packets count alike, and not without bound.
-            precision = 1 / np.maximum(self._sensor_noise[windows.sender] + windows.noise_variance, 1e-12)
-            np.add.at(self.information, np.repeat(owner, np.diff(windows.bounds)), precision)
+            if equalized and self._setup.scenario.tiers:
+                self._add_information(windows)
         self.recorder.add(owner[read], steps, main, estimates)
         self._clear()
+
+    def _add_information(self, windows: Windows) -> None:
+        weight = np.maximum(self._setup.scenario.fusion.weight(windows.age_s), 1e-300)
+        variance = self._sensor_noise[windows.sender] + windows.noise_variance / weight
+        precision = weight / np.maximum(variance, 1e-12)  # noiseless packets count alike, and not without bound
+        np.add.at(self.information, np.repeat(windows.owner, np.diff(windows.bounds)), precision)
 
     def _arrivals(self, packets: list[Packet], bounds: Integers, owner: Integers, times_ns: Integers) -> Arrivals:
         nodes = np.array([packet.node for packet in packets], np.uint32)

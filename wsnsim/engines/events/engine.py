@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from wsnsim.core.units import NS_PER_S, to_ns
-from wsnsim.engines.events.cooperation import add_link_noise
+from wsnsim.engines.events.cooperation import cooperate
 from wsnsim.engines.events.hierarchy import Hierarchy
-from wsnsim.engines.events.order import COOPERATE, FAIL, At
+from wsnsim.engines.events.order import FAIL, READ, At
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.sensor import sensor
 from wsnsim.engines.events.world import Process, World
@@ -48,6 +48,8 @@ class Run:
         world.env.process(self._hierarchy.organize())
         for node in world.sensors:
             world.env.process(sensor(world, node))
+        if setup.scenario.tiers:
+            world.env.process(cooperate(world, self._hierarchy))
         world.env.process(self._steps())
 
     def simulate(self) -> Tally:
@@ -73,9 +75,8 @@ class Run:
         world, hierarchy, energy = self.world, self._hierarchy, self.world.scenario.energy
         read, drains = world.backlog.read, energy and (energy.listen_w or energy.sleep_w)
         for step, time_ns in enumerate(world.setup.step_times_ns.tolist()):
-            yield At(world.env, time_ns, COOPERATE)
+            yield At(world.env, time_ns, READ)
             if hierarchy.heads:
-                yield from self._cooperate(step)
                 self._read_all(step)
             else:
                 read(hierarchy.sink.row, step, True)
@@ -94,30 +95,11 @@ class Run:
                 if head not in main and head.node.is_up():
                     read(head.row, step, False)
 
-    def _cooperate(self, step: int) -> Process:
-        """From the bottom up, so that with no delay an estimate reaches the sink, and returns, in one step."""
-        world, hierarchy = self.world, self._hierarchy
-        for place, (tier, heads) in enumerate(zip(world.scenario.tiers, hierarchy.heads, strict=True)):
-            if tier.mode == "relay":
-                continue
-            diffusion = tier.mode == "diffusion"
-            if (step + 1) % tier.every == 0:
-                for head in heads.values():
-                    head.send(head.neighbor_links if diffusion else [head.uplink])
-                yield At(world.env, world.env.now, COOPERATE)
-            above = hierarchy.heads[place + 1] if place + 1 < len(hierarchy.heads) else {}
-            combining = list((heads if diffusion else above).values()) or [hierarchy.sink]
-            add_link_noise(world, (message for center in combining for message in center.unread))
-            for center in combining:
-                if center.unread:
-                    center.combine(tier.combiner, diffusion)
-        yield At(world.env, world.env.now, COOPERATE)
-
     def _unfinished(self) -> Iterator[Packet]:
         """Found by looking, not by subtraction, so that the counts adding up is a real check."""
         hierarchy = self._hierarchy
         yield from self.world.travelling
-        for station in hierarchy.wiring.stations.values():
+        for station in self.world.sending:
             yield from station.held()
         for center in itertools.chain([hierarchy.sink], *(heads.values() for heads in hierarchy.heads)):
             yield from (*center.inbox, *center.unread)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from wsnsim.engines.events.backlog import SINK_ROW
-from wsnsim.engines.events.cooperation import Head
+from wsnsim.engines.events.head import Head
 from wsnsim.engines.events.order import ORGANIZE, At
 from wsnsim.engines.events.packet import no_route
 from wsnsim.engines.events.wiring import Wiring
@@ -18,7 +18,7 @@ class Hierarchy:
 
     def __init__(self, world: World) -> None:
         self._world, self._tiers = world, world.scenario.tiers
-        self.wiring = Wiring(world)
+        self._wiring = Wiring(world)
         world.backlog.start(SINK_ROW)
         self.sink = Head(world, world.sink, SINK_ROW, relays=False)
         self.heads: list[dict[int, Head]] = [{} for _ in self._tiers]
@@ -57,13 +57,15 @@ class Hierarchy:
         self._connect_neighbors(plan)
         for center in centers:
             center.latest = {node: report for node, report in center.latest.items() if node in center.peers}
-        self.wiring.finish(set(itertools.chain(*plan.heads)))
+        self._wiring.finish(set(itertools.chain(*plan.heads)))
 
     def _appoint(self, tier: int, nodes: list[int]) -> None:
         world, former = self._world, self.heads[tier]
         for node in sorted(former.keys() - set(nodes)):
             former[node].retire()
         self.heads[tier] = {}
+        if former and not (nodes and any(head.node.is_up() for head in former.values())):
+            self._prepare_sink(tier, next(iter(former.values())))
         for node in nodes:
             if node not in former:
                 row = 1 + tier * len(world.nodes) + node
@@ -71,6 +73,15 @@ class Hierarchy:
             self.heads[tier][node] = former.get(node) or Head(
                 world, world.nodes[node], row, self._tiers[tier].mode == "relay"
             )
+
+    def _prepare_sink(self, tier: int, head: Head) -> None:
+        """A sink that has only combined holds a bare estimate. To go on from it takes the rest of a state too."""
+        backlog, below = self._world.backlog, self._tiers[:tier]
+        if self._tiers[tier].mode == "combine" and all(each.mode == "relay" for each in below):
+            estimates = backlog.estimates(SINK_ROW)
+            if backlog.information[SINK_ROW]:
+                backlog.start(SINK_ROW, head.row)
+                backlog.adopt(SINK_ROW, estimates)
 
     def _donor(self, tier: int, node: int, former: dict[int, Head]) -> int:
         """The row to go on from: its own head's if that lives, else the nearest living head's, else the sink's."""
@@ -98,14 +109,14 @@ class Hierarchy:
                 continue
             parent = self._parents[level][member] = above.get(path[-1], self.sink)
             if below is None:
-                self._world.nodes[member].route = self.wiring.route(level, path, path[-1], parent.receive)
+                self._world.nodes[member].route = self._wiring.route(level, path, path[-1], parent.receive)
                 continue
             head = self.heads[level - 1][member]
             destination = parent.receive if below.mode == "relay" else parent.receive_report
-            head.uplink = self.wiring.route(level, path, path[-1], destination)
+            head.uplink = self._wiring.route(level, path, path[-1], destination)
             parent.peers[member] = 0
             if below.feedback:
-                parent.downlinks.append(self.wiring.route(level, path[::-1], path[-1], head.receive_feedback))
+                parent.downlinks.append(self._wiring.route(level, path[::-1], path[-1], head.receive_feedback))
 
     def _connect_neighbors(self, plan: Plan) -> None:
         for node, others in plan.neighbors.items():
@@ -113,4 +124,4 @@ class Hierarchy:
             head.peers = {other: len(plan.neighbors[other]) for other in others}
             for other in others:
                 destination = self.heads[-1][other].receive_report
-                head.neighbor_links.append(self.wiring.route(len(self._tiers), (node, other), None, destination))
+                head.neighbor_links.append(self._wiring.route(len(self._tiers), (node, other), None, destination))

@@ -1,6 +1,8 @@
 """A node: whether it is up, and what it has spent."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import simpy
 
@@ -34,6 +36,10 @@ class Node:
         self.charge_j, self.spent_j, self.died_s = charge_j, [0.0] * len(ENERGY_USES), math.inf
         self._up, self._outages = True, 0
         self._idle_use, self._idle_w, self._booked_ns = SLEEP, 0.0, 0.0
+
+    @cached_property
+    def report_times(self) -> Iterator[float]:
+        return self.stream.uniforms("report-times")
 
     def is_up(self) -> bool:
         if self._idle_w and self._up and (idle_s := (self._env.now - self._booked_ns) / NS_PER_S) > 0:

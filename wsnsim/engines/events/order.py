@@ -7,7 +7,8 @@ FAIL = EventPriority(-1)  # nodes fail and recover
 ORGANIZE = EventPriority(0)  # heads and routes change
 # 1 is SimPy's normal priority: sensors sample, radios work, packets arrive.
 FUSE = EventPriority(2)
-COOPERATE = EventPriority(3)  # heads exchange estimates, and then the learning curve is read
+COOPERATE = EventPriority(3)  # heads exchange estimates
+READ = EventPriority(4)  # the learning curve gets its point
 
 
 class At(simpy.Event):

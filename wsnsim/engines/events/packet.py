@@ -1,6 +1,7 @@
 """What travels."""
 
 from collections.abc import Callable
+from typing import Final
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.radio import fates
@@ -8,7 +9,11 @@ from wsnsim.radio import fates
 Reception = tuple[complex, complex, float, bool, float]
 """One transmission: a, â, the noise variance, whether it cleared the threshold, and |h|²."""
 
-GAIN, ESTIMATED_GAIN, NOISE, STRONG, FADING = range(5)
+GAIN: Final = 0
+ESTIMATED_GAIN: Final = 1
+NOISE: Final = 2
+STRONG: Final = 3
+FADING: Final = 4
 
 _NOBODY = [0] * len(fates.FATES)
 

@@ -43,6 +43,7 @@ class Station:
     def enqueue(self, link: Link, packet: Packet) -> None:
         if not self._busy:
             self._busy, self._link, self._packet, self._handed_on = True, link, packet, False
+            self._world.sending[self] = None
             self._work.succeed()
             return
         self._queue.append((link, packet))
@@ -71,6 +72,7 @@ class Station:
                 (self._link, self._packet), self._handed_on = self._queue.popleft(), False
             else:
                 self._busy, self._work = False, self._env.event()
+                del self._world.sending[self]
                 yield self._work
 
     def wait_for_slot(self, offset_ns: int, cycle_ns: int) -> Any:
@@ -111,14 +113,14 @@ class Station:
         return self._outcome == fates.USED
 
     def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
-        """The answer meets the same fading as the frame that it answers."""
         receiver, airtime_ns, now = self._link.receiver, self._airtime_of(frame_bytes), self._env.now
         self._medium.deafen(receiver.number, now, now + airtime_ns + 2 * turnaround_ns)
         yield self.listen(turnaround_ns)
         if not self._link.pay_to_send(receiver, frame_bytes):
             yield self.listen(airtime_ns)
             return False
-        frame = self._begin(receiver, self._node, frame_bytes, airtime_ns, True)
+        chance = self._links.answer_chance(self._node.number, receiver.number, now / NS_PER_S)
+        frame = self._begin(receiver, self._node, frame_bytes, airtime_ns, chance == 1 or next(self._lots) < chance)
         yield self.listen(airtime_ns)
         return self._end(frame, self._node, "ack") == fates.USED
 

@@ -21,7 +21,7 @@ class Wiring:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self.stations: dict[tuple[Any, int, int], Station] = {}
+        self._stations: dict[tuple[Any, int, int], Station] = {}
         self._media: defaultdict[Any, Medium] = defaultdict(Medium)
         self._opened: Counter[tuple[str, int, int]] = Counter()
         self._former_channels: dict[tuple[int, int, int], Channel] = {}
@@ -63,20 +63,20 @@ class Wiring:
     def _station(self, medium: Any, level: int, node: int) -> Station:
         key, world = (medium, level, node), self._world
         self._senders[medium].add((level, node))
-        if key not in self.stations:
+        if key not in self._stations:
             links, stream = world.organizer.link_maps[level], self._stream("station", level, node)
-            self.stations[key] = Station(world, world.nodes[node], links, self._media[medium], stream)
-        return self.stations[key]
+            self._stations[key] = Station(world, world.nodes[node], links, self._media[medium], stream)
+        return self._stations[key]
 
     def finish(self, heads: set[int]) -> None:
         """Deal out the slots, and switch on the receivers of heads and relays."""
         world, in_use = self._world, set()
         for medium, senders in self._senders.items():
             for slot, sender in enumerate(sorted(senders)):
-                station = self.stations[medium, *sender]
+                station = self._stations[medium, *sender]
                 station.slot, station.slots = slot, len(senders)
                 in_use.add(station)
-        self.stations = {key: each for key, each in self.stations.items() if each in in_use or any(each.held())}
+        self._stations = {key: each for key, each in self._stations.items() if each in in_use or each in world.sending}
         if energy := world.scenario.energy:
             listeners = heads | {receiver for _, _, receiver in self._channels}
             for node in world.nodes[:-1]:

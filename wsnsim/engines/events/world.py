@@ -31,6 +31,7 @@ class World:
         self.new_message = self.tracer.new_message if self.tracer else Message
         self.travelling: dict[Packet, None] = {}  # packets that are waiting out their delay
 
+        self.sending: dict[Any, None] = {}  # stations that hold a packet
         self.mortal = bool(scenario.energy or scenario.timing.outages)  # if not, nobody need ask who is up
         self.keeps_alarmed = not all(estimator.equalized for estimator in scenario.estimators)
         self._tick_ns, self._tick = -1, None

@@ -16,7 +16,7 @@ class IdealMac(Mac):
 
     @property
     def instantaneous(self) -> bool:
-        return self.bit_rate_bps is None
+        return self.bit_rate_bps is None and type(self).access is IdealMac.access
 
     def access(self, radio: Radio) -> Steps:
         yield from radio.transmit()

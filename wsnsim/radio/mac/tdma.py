@@ -25,8 +25,11 @@ class Tdma(Mac):
         if self.slot_s and to_ns(self.slot_s) < airtime_ns:
             raise refusal(self.slot_s, f"at least the airtime of {airtime_ns / NS_PER_S:g} s", "slot_s")
 
+    def slot_ns(self, airtime_ns: int) -> int:
+        return to_ns(self.slot_s) if self.slot_s else airtime_ns + to_ns(self.guard_s)
+
     def access(self, radio: Radio) -> Steps:
-        slot_ns = to_ns(self.slot_s) if self.slot_s else radio.airtime_ns + to_ns(self.guard_s)
+        slot_ns = self.slot_ns(radio.airtime_ns)
         margin_ns = (slot_ns - radio.airtime_ns) // 2
         yield radio.wait_for_slot(radio.slot * slot_ns + margin_ns, radio.slots * slot_ns)
         yield from radio.transmit()
