@@ -64,6 +64,14 @@ def test_a_users_graph_gives_positions_roles_and_links():
     assert run(scenario)["node"].values.tolist() == ["h", "s1", "s2"]
 
 
+def test_a_head_reports_through_sensors_unless_its_tier_has_a_link_of_its_own():
+    network = {"positions_m": [[100, 0], [200, 0]], "routing": "fewest-hops"}
+    scenario = ring(network=network, link={"range_m": 120, "fading": "none"}, tiers=[{"clustering": {"heads": [1]}}])
+    assert set(scenario.graph().edges) == {("0", "1"), ("1", "0"), ("0", "sink")}
+    assert run(scenario)["message_fates"].sel(fate="used") == 50
+    assert set(scenario.replace({"tiers.0.link.range_m": 121}).graph().edges) == {("0", "1")}
+
+
 def test_the_graph_that_comes_out_goes_back_in():
     scenario = ring({"network.heads_m": [[100, 0], [-100, 0]], "tiers": [{}]}, nodes=5)
     again = scenario.replace(network=wsnsim.Network.from_graph(scenario.graph()))

@@ -31,10 +31,12 @@ def _next_style(ax: Axes, points: int) -> dict[str, Any]:
 
 def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     """One estimator's MSD with its band, and theory if there is any."""
-    data = data[[name for name in ("msd", "msd_low", "msd_high", "theory_msd", "time_s") if name in data]]
+    data = data[
+        [name for name in ("msd", "msd_low", "msd_high", "theory_msd", "time_s", "diverged_runs") if name in data]
+    ]
     data = data.isel(step=thin(data.sizes["step"]))
     style, along = _next_style(ax, data.sizes["step"]), data[x].values
-    diverged = " (diverged)" if np.isinf(data["msd"]).all() else ""
+    diverged = f" ({count:,} runs diverged)" if (count := int(data["diverged_runs"])) else ""
     ax.plot(along, to_db(data["msd"].values), label=literal(label) + diverged, **style)
     band = to_db(data["msd_low"].values), to_db(data["msd_high"].values)
     ax.fill_between(along, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)

@@ -11,12 +11,13 @@ from matplotlib.ticker import LogLocator
 
 from wsnsim.core.errors import InputError, suggest
 from wsnsim.report.curves import draw_curve
-from wsnsim.report.style import THEORY, finish, label_places, literal, metric_label, series_styles
+from wsnsim.report.style import THEORY, finish, label_places, legend_above, literal, metric_label, series_styles
 from wsnsim.study.axes import POINT
 from wsnsim.study.dataset import swept_dimensions, with_msd_names
 
 STEADY = "steady_msd_db"
 MOST_SERIES = 8
+_DIVERGED: dict[str, Any] = {"marker": "x", "color": "red", "linestyle": "", "clip_on": False, "label": "runs diverged"}
 _THEORY_MARKS: dict[str, Any] = THEORY | {"marker": "_", "markersize": 12, "linestyle": ""}
 VALUE_LABELS = {
     "delivery_ratio": "Delivery ratio",
@@ -91,7 +92,13 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
     data, value, ylabel = _values(dataset, value)
     x = x or longest(dataset)[0]
     numeric = x != POINT and data[x].dtype.kind in "if"
-    data = data[[name for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db") if name in data]]
+    data = data[
+        [
+            name
+            for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db", "diverged_runs")
+            if name in data
+        ]
+    ]
     data = data.sortby(x) if numeric else data
     along = data[x].values if numeric else np.arange(data.sizes[x])
     others = [str(dimension) for dimension in data[value].dims if dimension != x]
@@ -100,6 +107,8 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
         margins = line["steady_msd_high_db"].values - heights if value == STEADY else None
         style |= {"linestyle": "-" if numeric else "", "markevery": max(1, len(along) // 15)}
         ax.errorbar(along, heights, margins, label=literal(label) or None, **style)
+        if value == STEADY and (wild := line["diverged_runs"].values > 0).any():
+            ax.plot(along[wild], np.ones(wild.sum()), transform=ax.get_xaxis_transform(), **_DIVERGED)
         if value == STEADY and (known := int(np.isfinite(line["theory_msd_db"]).sum())):
             ax.plot(
                 along,
@@ -137,6 +146,10 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
             f"a heat map needs two swept keys and one estimator, not {list(grid.dims)}; choose values for the rest"
         )
     rows, columns = map(str, grid.dims)
+    if value == STEADY and (wild := data["diverged_runs"].squeeze() > 0).any():
+        grid = grid.where(~wild)  # the mean of the surviving runs would only stretch the scale
+        ax.plot(*np.nonzero(wild.values)[::-1], **_DIVERGED)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
     image = ax.pcolormesh(
         np.arange(grid.shape[1]), np.arange(grid.shape[0]), np.ma.masked_invalid(grid.values), cmap="cividis"
     )
@@ -149,9 +162,10 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
 
 def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
     """Of evenly spaced points, if all would be too many."""
-    data = with_msd_names(dataset)[["msd", "msd_low", "msd_high", "time_s"]]
+    data = with_msd_names(dataset)[["msd", "msd_low", "msd_high", "time_s", "diverged_runs"]]
     points = [pair for pair in slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
-    shown = min(len(points), max(2, MOST_SERIES // data.sizes["estimator"]))
+    points = [pair for pair in points if not (pair[1]["diverged_runs"] > 0).any()] or points
+    shown = min(len(points), max(2, 6 // data.sizes["estimator"]))
     for place in np.linspace(0, len(points) - 1, shown).round().astype(int):
         for name, curve in slices(points[place][1], ["estimator"]):
             if curve["msd"].notnull().any():
@@ -161,4 +175,4 @@ def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
                     ", ".join(filter(None, [points[place][0], name])),
                     "time_s",
                 )
-    return finish(ax, "Time (s)", metric_label(dataset), fontsize="x-small")
+    return finish(ax, "Time (s)", metric_label(dataset), fontsize="x-small", **legend_above(1))

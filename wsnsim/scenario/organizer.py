@@ -30,15 +30,18 @@ class Plan:
 class _Routes:
     """The best routes from one level's members to some targets."""
 
-    def __init__(self, setup: Setup, links: LinkMap, members: Integers, targets: Integers) -> None:
+    def __init__(self, setup: Setup, links: LinkMap, members: Integers, targets: Integers, alive: Flags) -> None:
         network = setup.scenario.network
         self._links, self._members, self._targets = links, members, targets
         self._direct = network.routing == "direct"
         if not self._direct:
-            self._nodes = np.concatenate([members, np.setdiff1d(targets, members)])
+            # A tier with a link of its own has a radio that the other sensors lack.
+            others = np.flatnonzero(alive[: links.deployment.sensors]) if links.level.follows_network else members
+            relays = np.concatenate([members, np.setdiff1d(others, members)])
+            self._nodes = np.concatenate([relays, np.setdiff1d(targets, relays)])
             self._places = {node: place for place, node in enumerate(self._nodes.tolist())}
-            delivery = np.zeros((len(self._nodes),) * 2)  # only members pass packets on
-            delivery[: len(members)] = links.delivery(members[:, None], self._nodes)
+            delivery = np.zeros((len(self._nodes),) * 2)
+            delivery[: len(relays)] = links.delivery(relays[:, None], self._nodes)
             delivery[delivery < network.min_delivery] = 0
             places = np.array([self._places[target] for target in targets.tolist()])
             self._cost, first_hops = shortest_paths(delivery, network.routing == "fewest-hops", places)
@@ -97,7 +100,7 @@ class Organizer:
                 plan.neighbors, members = self._neighbors(members), members[:0]
             if not len(heads):
                 parents = np.full(len(members), deployment.sink)
-            routes = _Routes(self.setup, links, members, np.unique(parents)) if len(members) else None
+            routes = _Routes(self.setup, links, members, np.unique(parents), alive) if len(members) else None
             pairs = zip(members.tolist(), parents.tolist(), strict=True)
             plan.paths.append({member: routes.path(member, parent) for member, parent in pairs} if routes else {})
             members = heads
@@ -128,7 +131,7 @@ class Organizer:
             round=round_,
             last_round_as_head=self._last_round_before[tier].copy(),
             lots=stream.generator(f"lots/{tier}/{round_}").random(len(deployment.ids)),
-            cost=lambda heads: _Routes(self.setup, self.link_maps[tier], members, np.asarray(heads)).cost(),
+            cost=lambda heads: _Routes(self.setup, self.link_maps[tier], members, np.asarray(heads), alive).cost(),
         )
         try:
             heads = np.unique(_among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads"))

@@ -1,6 +1,7 @@
 """Simulates many variants of a scenario, on the same draws, into one Dataset."""
 
 import json
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -78,17 +79,18 @@ class Sweep:
         return self._axes.arguments() + (["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else [])
 
     def _warn(self, messages: dict[Point, list[str]]) -> list[str]:
-        """Each message once, with where it applies."""
-        places: defaultdict[str, list[str]] = defaultdict(list)
+        """Messages that differ only in their numbers are told once: the first, with where the others apply."""
+        alike: defaultdict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
         for point, each in messages.items():
             for message in each:
-                places[message].append(self._names[point])
+                subject, _, rest = message.partition(":")
+                alike[subject, re.sub(r"\d[\d.,e+-]*", "", rest)].append((message, self._names[point]))
         told = []
-        for message, names in places.items():
-            more = f"; and {len(names) - 4} more" if len(names) > 4 else ""
-            told.append(
-                f"{message} (At {'every point' if len(names) == len(messages) > 1 else '; '.join(names[:4]) + more}.)"
-            )
+        for (message, first), *others in alike.values():
+            names = [name for _, name in others]
+            more = "; ".join(names[:3]) + (f"; and {len(names) - 3} more" if len(names) > 3 else "")
+            more = "every other point" if len(names) + 1 == len(messages) else more
+            told.append(f"{message} (At {first}{f'; likewise at {more}' if names else ''}.)")
             warn(told[-1])
         return told
 

@@ -80,7 +80,7 @@ class Network(Parameters):
     channel: Annotated[int, integer(0, 10_000)] | None = None
     """The channel to take from a K7 trace. Default: the mean of all, as with channel hopping."""
     routing: Literal["direct", "fewest-hops", "least-transmissions"] = "direct"
-    """Send straight to the head or sink, or through other nodes of the same tier."""
+    """Send straight to the head or sink, or through other nodes that have the same link."""
     min_delivery: Annotated[float, number(0, 1, above=True)] = 0.05
     """Routes and diffusion use no link that delivers less. A direct link that does is named in a warning."""
     channels: Literal["per-cluster", "per-tier", "single"] = "per-cluster"
