@@ -19,6 +19,6 @@ ax = None
 for name, scenario in cases.items():
     result = wsnsim.run(scenario)
     ax = result.plot("msd-time", ax=ax, label=name)
-    worst = result.dataset["msd"][0, scenario.steps // 2 :].max().item()
+    worst = result.dataset["msd"].where(result.dataset["time_s"] >= 500).max().item()
     print(f"{name}: at worst {10 * math.log10(worst):.1f} dB afterwards")
 ax.figure.savefig("head_failure.png", dpi=150)
