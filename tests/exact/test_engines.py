@@ -58,6 +58,12 @@ def test_chunk_sizes_change_nothing(engine, monkeypatch):
         np.testing.assert_allclose(run(scenario, engine=engine)[name], whole[name], rtol=1e-10, atol=1e-13)
 
 
+def test_each_runs_own_curve_is_the_same_in_both_engines_and_averages_to_the_result():
+    fast, slow = (run(ring(runs=5), engine=engine, keep_runs=True) for engine in ("slotted", "events"))
+    np.testing.assert_allclose(fast["run_msd"], slow["run_msd"], rtol=1e-9)
+    np.testing.assert_allclose(fast["run_msd"].mean("run"), fast["msd"])
+
+
 def test_more_runs_and_more_estimators_leave_the_others_alone():
     few, many = run(ring(runs=3)), run(ring(runs=9, estimators=EVERY_KIND))
     np.testing.assert_allclose(many["run_steady_msd"][:2, :3], few["run_steady_msd"], rtol=1e-12)

@@ -62,6 +62,17 @@ def test_saving_replaces_nothing_unasked(named, tmp_path):
     assert_same(wsnsim.Result.load(named[0].save(path, force=True)).dataset, named[0].dataset)
 
 
+def test_a_users_file_in_the_output_folder_is_never_replaced(tmp_path):
+    for name in ("nodes.csv", "report.html"):
+        (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=r"nodes\.csv was not written by wsnsim"):
+        run(ring(), out=tmp_path, force=True, figures=[])
+    (tmp_path / "nodes.csv").rename(tmp_path / "moved.csv")
+    run(ring(), out=tmp_path, figures=[])
+    assert command("report", tmp_path).returncode == 2
+    assert (tmp_path / "moved.csv").read_text() == (tmp_path / "report.html").read_text() == "mine"
+
+
 def test_matlab_export(tmp_path):
     result = wsnsim.sweep(ring(), {"link.range_m": [300, 310, 320]}, workers=1)
     content = loadmat(result.save(tmp_path / "a.mat"), simplify_cells=True)

@@ -44,6 +44,7 @@ def run(
     force: bool = False,
     figures: Sequence[str] = ("png",),
     save_trace: bool = False,
+    keep_runs: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """Simulate a scenario, a scenario file or a preset.
@@ -52,6 +53,7 @@ def run(
     With ``ci_width_db``, the runs double until every 95% interval is that narrow, or ``max_runs`` is reached.
     With ``out``, finished runs are saved there as they come, and the same call resumes. The folder gets
     the result, CSV files, figures in the formats of ``figures``, and with ``save_trace`` the first run's trace.
+    ``keep_runs`` adds each run's own learning curve to the result, as ``run_msd``.
     """
     scenario, options = _scenario(scenario), Options(engine, workers, scheduler, ci_width_db, max_runs)
     if save_trace:
@@ -64,7 +66,7 @@ def run(
         tables = {"trace.csv": csv_bytes(found.packets), "frames.csv": csv_bytes(found.frames)}
         return tables | figure_files({"timeline": lambda ax: found.plot(ax=ax)}, figures)
 
-    study = Single(scenario, options)
+    study = Single(scenario, options, keep_runs)
     return Result(_carry_out(study, options, out, force, figures, progress, trace_files if save_trace else dict))
 
 

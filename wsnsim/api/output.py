@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from wsnsim.core.errors import refusal
+from wsnsim.core.errors import InputError, refusal
 from wsnsim.report.exports import csv_bytes, csv_tables
 from wsnsim.study.dataset import RESULT_FILE, dataset_bytes
 from wsnsim.study.files import write_atomically
@@ -37,16 +37,29 @@ def write_folder(folder: Path, dataset: xr.Dataset, formats: Sequence[str], extr
     if formats:
         from wsnsim.report.figures import figures_of
 
-        files |= figure_files(
-            {name: partial(each.draw, dataset) for name, each in figures_of(dataset).items()}, formats
+        drawings: dict[str, Any] = {name: partial(each.draw, dataset) for name, each in figures_of(dataset).items()}
+        files |= figure_files(drawings, formats)
+
+    ours = _written_before(folder)
+    if taken := sorted(name for name in files.keys() - ours if (folder / name).exists()):
+        # It may well be the scenario's own input, so not even --force replaces it.
+        raise InputError(
+            f"{folder / taken[0]} was not written by wsnsim, and is in the way. "
+            "Move it, and the same command finishes from the saved runs"
         )
-    for name, content in files.items():
-        write_atomically(folder / name, content, durable=False)
     # What an earlier result left would be taken for this one's.
-    for name in (_written_before(folder) | {_PAGE}) - files.keys():
+    for name in (ours - files.keys()) | ({_PAGE} if is_own_page(folder / _PAGE) else set()):
         (folder / name).unlink(missing_ok=True)
     write_atomically(folder / _LISTING, "\n".join(files).encode())
+    for name, content in files.items():
+        write_atomically(folder / name, content, durable=False)
     write_atomically(folder / RESULT_FILE, dataset_bytes(dataset))
+
+
+def _written_before(folder: Path) -> set[str]:
+    listing = folder / _LISTING
+    names = listing.read_text(errors="replace").split() if listing.exists() else []
+    return {name for name in names if re.fullmatch(r"[\w-]+\.\w+", name)}
 
 
 def default_page(result: Path) -> Path:
@@ -55,7 +68,8 @@ def default_page(result: Path) -> Path:
     return result.with_name(_PAGE) if result.name == RESULT_FILE else result.with_suffix(".html")
 
 
-def _written_before(folder: Path) -> set[str]:
-    listing = folder / _LISTING
-    names = listing.read_text(errors="replace").split() if listing.exists() else []
-    return {name for name in names if re.fullmatch(r"[\w-]+\.\w+", name)}
+def is_own_page(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"<title>wsnsim report</title>" in file.read(1000)

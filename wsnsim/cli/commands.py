@@ -76,6 +76,7 @@ def run(
     force: options.Force = False,
     figures: options.Figures = "png",
     trace: Annotated[bool, Option("--trace", help="Also write the first run's packets, frames and timeline.")] = False,
+    keep_runs: Annotated[bool, Option("--keep-runs", help="Also keep each run's own learning curve.")] = False,
     plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
@@ -88,7 +89,8 @@ def run(
         "progress": True,
     }
     where: dict[str, Any] = {"out": out, "force": force, "figures": _formats(figures), "save_trace": trace}
-    _print_result(wsnsim.run(loaded, ci_width_db=ci_width_db, max_runs=max_runs, **how, **where), as_json, out)
+    how |= {"ci_width_db": ci_width_db, "max_runs": max_runs, "keep_runs": keep_runs}
+    _print_result(wsnsim.run(loaded, **how, **where), as_json, out)
 
 
 @app.command()
@@ -200,10 +202,10 @@ def report(
     force: options.Force = False,
 ) -> None:
     """Write a result as one HTML page that works offline."""
-    from wsnsim.api.output import default_page
+    from wsnsim.api.output import default_page, is_own_page
 
-    loaded = wsnsim.load_result(result)
-    print(loaded.save(out or default_page(result), force=force or out is None))
+    loaded, target = wsnsim.load_result(result), out or default_page(result)
+    print(loaded.save(target, force=force or (out is None and is_own_page(target))))
 
 
 @app.command()

@@ -47,11 +47,14 @@ class Scores:
         self.tally = Tally(
             sums={
                 "deviation": np.zeros((count, 2, steps)),  # the second axis is the sum, then the sum of squares
-                "error": np.zeros((count, 2, steps * parts)),  # real and imaginary parts in turn
                 "steady_error": np.zeros((count, 2, parts)),
             },
             per_run={"steady": np.full((runs, count), np.inf), "trend": np.zeros((runs, count))},
         )
+        if setup.keeps_mean_error:
+            self.tally.sums["error"] = np.zeros((count, 2, steps * parts))  # real and imaginary parts in turn
+        if setup.keeps_runs:
+            self.tally.per_run["deviation"] = np.empty((runs, count, steps))
         if setup.recording:
             self.tally.sums["prediction"] = np.zeros((count, 2, steps))
 
@@ -60,7 +63,10 @@ class Scores:
         sums, per_run = self.tally.sums, self.tally.per_run
         parts = errors.view(np.float64)
         _accumulate(deviation, kept, sums["deviation"][estimator])
-        _accumulate(parts.reshape(len(kept), -1), kept, sums["error"][estimator])
+        if "error" in sums:
+            _accumulate(parts.reshape(len(kept), -1), kept, sums["error"][estimator])
+        if "deviation" in per_run:
+            per_run["deviation"][:, estimator] = np.where(np.isnan(deviation), np.inf, deviation)
         _accumulate(_steady_mean(parts, self._steady), kept, sums["steady_error"][estimator])
         if prediction is not None:
             _accumulate(prediction, kept, sums["prediction"][estimator])

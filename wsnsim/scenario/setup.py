@@ -36,6 +36,8 @@ class Setup:
     deployment: Deployment  # of the first run
     recording: RecordedSignal | None
     digests: dict[str, str]  # SHA-256 of each file read
+    keeps_runs: bool = False  # each run's own curve
+    keeps_mean_error: bool = True  # its curve is most of a result's size
 
     @classmethod
     def of(cls, scenario: "Scenario") -> "Setup":

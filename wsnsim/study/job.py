@@ -13,8 +13,8 @@ from wsnsim.study.own_code import fingerprint, pack
 
 
 class Job:
-    def __init__(self, setup: Setup, engine: str, mean_error: bool = True) -> None:
-        self.setup, self.engine, self.mean_error = setup, tasks.choose_engine(setup, engine), mean_error
+    def __init__(self, setup: Setup, engine: str) -> None:
+        self.setup, self.engine = setup, tasks.choose_engine(setup, engine)
         self.seconds_per_run = tasks.seconds_per_run(setup, self.engine)
         self.ledger = Ledger(range(setup.scenario.runs), tasks.batch_runs(setup, self.engine))
         self.waiting: deque[range] = deque()
@@ -39,7 +39,8 @@ class Job:
         """Of all that decides a run's outcome: values, files, the user's code, engine and version."""
         table = self.setup.scenario.to_table()
         del table["runs"]
-        text = json.dumps([table, fingerprint(self.setup), self.engine, self.mean_error, __version__], sort_keys=True)
+        kept = self.setup.keeps_runs, self.setup.keeps_mean_error
+        text = json.dumps([table, fingerprint(self.setup), self.engine, kept, __version__], sort_keys=True)
         for path, digest in self.setup.digests.items():  # a file counts by its content, wherever it lies
             text = text.replace(json.dumps(path), digest)
         return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -29,6 +29,8 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
         "runs or the number of estimators": scenario.runs * count * 50,
         "network.nodes or the length of signal.parameter": (distinct * length + nodes) * length * 48,
     }
+    if setup.keeps_runs:
+        needs["runs or steps, to keep each run's curve"] = scenario.runs * scenario.steps * count * 24
     if engine == "events":
         needs["network.nodes"] = nodes * 12_000
         needs["the ratio of period_s to timing.period_s"] = setup.samples_per_run / scenario.steps * 100

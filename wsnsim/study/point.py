@@ -1,5 +1,7 @@
 """One scenario of a study, from its checks to its variables."""
 
+from dataclasses import replace
+
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study import findings
@@ -13,8 +15,10 @@ from wsnsim.theory.prediction import predict
 class Point(Job):
     """Making one does all that can refuse it. Alone, it keeps its mean error and map; in a sweep it does not."""
 
-    def __init__(self, scenario: Scenario, options: Options, sweep_points: int = 0) -> None:
-        super().__init__(setup_of(scenario), options.engine, mean_error=not sweep_points)
+    def __init__(self, scenario: Scenario, options: Options, sweep_points: int = 0, keep_runs: bool = False) -> None:
+        super().__init__(
+            replace(setup_of(scenario), keeps_runs=keep_runs, keeps_mean_error=not sweep_points), options.engine
+        )
         check_memory(self.setup, self.engine, sweep_points)
         self._options, self._alone = options, not sweep_points
         self._snapshot, self._prediction = Snapshot.of(self.setup), predict(self.setup, curves=self._alone)

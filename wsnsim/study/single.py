@@ -16,8 +16,8 @@ from wsnsim.study.workers import Workers
 
 
 class Single:
-    def __init__(self, scenario: Scenario, options: Options) -> None:
-        self._options, self._point = options, Point(scenario, options)
+    def __init__(self, scenario: Scenario, options: Options, keep_runs: bool) -> None:
+        self._options, self._point = options, Point(scenario, options, keep_runs=keep_runs)
         self.jobs: list[Job] = [self._point]
 
     def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:

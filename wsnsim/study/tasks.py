@@ -52,27 +52,24 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
     return arithmetic + 1e-3 + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
 
 
-def simulate(setup: Setup, engine: str, runs: range, mean_error: bool) -> Tally:
-    """Simulate one aligned block of runs. ``mean_error`` keeps that curve, which is most of a tally's size."""
+def simulate(setup: Setup, engine: str, runs: range) -> Tally:
+    """Simulate one aligned block of runs."""
     ledger = Ledger(runs, batch_runs(setup, engine))
     fast = slotted.SlottedEngine(setup) if engine == "slotted" else None
     with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
         for batch in ledger.missing(1):
-            tally = fast.simulate(batch) if fast else Run(setup, batch.start).simulate()
-            if not mean_error:
-                del tally.sums["error"]
-            ledger.add(batch, tally)
+            ledger.add(batch, fast.simulate(batch) if fast else Run(setup, batch.start).simulate())
     return ledger.total()
 
 
 _unpack = lru_cache(maxsize=2)(pickle.loads)
 
 
-def simulate_packed(version: str, packed: bytes, engine: str, runs: range, mean_error: bool) -> Tally:
+def simulate_packed(version: str, packed: bytes, engine: str, runs: range) -> Tally:
     """The same in another process, perhaps on a machine that has none of the user's files."""
     if version != __version__:
         raise RuntimeError(f"a worker has wsnsim {__version__}, but the client has {version}; install the same")
-    return simulate(_unpack(packed), engine, runs, mean_error)
+    return simulate(_unpack(packed), engine, runs)
 
 
 def start_local_worker(parent: int) -> None:

@@ -51,7 +51,7 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction) -> Variables:
     variables.add((), run_count=runs)
     variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
     _add_accuracy(variables, setup, tally)
-    _add_theory(variables, setup, prediction, "error" in tally.sums)
+    _add_theory(variables, setup, prediction)
     _add_packets(variables, tally, runs)
     if scenario.tiers:
         _add_heads(variables, setup, tally)
@@ -80,7 +80,9 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
     bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
     variables.add(_VECTOR, bias=bias.reshape(vector), bias_margin=margin.reshape(vector))
 
-    if "error" in tally.sums:
+    if setup.keeps_runs:
+        variables.add(("estimator", "run", "step"), run_msd=tally.per_run["deviation"].transpose(1, 0, 2))
+    if setup.keeps_mean_error:
         error, margin = (each.reshape(*msd.shape, -1, 2) for each in mean_and_margin(tally.sums["error"], kept))
         variables.add(_VECTOR_CURVE, mean_error=error, mean_error_margin=margin)
     if recording := setup.recording:
@@ -91,7 +93,7 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
         variables.add(("entry", "part"), least_squares_fit=_parts(recording.least_squares))
 
 
-def _add_theory(variables: Variables, setup: Setup, prediction: Prediction, mean_error: bool) -> None:
+def _add_theory(variables: Variables, setup: Setup, prediction: Prediction) -> None:
     def gather(key: str, *shape: int) -> Any:
         values = [getattr(each, key) for each in prediction.estimators.values()]
         missing = np.full(shape, complex(np.nan, np.nan) if key in ("bias", "mean_error") else np.nan)
@@ -102,7 +104,7 @@ def _add_theory(variables: Variables, setup: Setup, prediction: Prediction, mean
     variables.add(_VECTOR, theory_bias=_parts(gather("bias", setup.length)))
     notes = [each.note or "" for each in prediction.estimators.values()]
     variables.add("estimator", theory_msd_db=gather("steady_msd_db"), theory_note=notes)
-    if mean_error:
+    if setup.keeps_mean_error:
         variables.add(_VECTOR_CURVE, theory_mean_error=_parts(gather("mean_error", steps, setup.length)))
 
 

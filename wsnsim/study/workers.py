@@ -42,7 +42,7 @@ class Workers:
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
         future: Future[Tally] = Future()
         try:
-            future.set_result(tasks.simulate(job.setup, job.engine, runs, job.mean_error))
+            future.set_result(tasks.simulate(job.setup, job.engine, runs))
         except Exception as error:
             future.set_exception(error)
         return future
@@ -61,7 +61,7 @@ class Pool(Workers):
         return 4 * self.count
 
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
-        arguments = __version__, job.packed, job.engine, runs, job.mean_error
+        arguments = __version__, job.packed, job.engine, runs
         future: Future[Tally] = self._pool.submit(tasks.simulate_packed, *arguments)
         return future
 
@@ -161,5 +161,5 @@ def local_workers(jobs: list[Job], count: int | None) -> Workers:
         return Workers()
     if _can_fork() and not own_models(jobs[0].setup):
         # The workers inherit the compiled code, which each would otherwise load or compile for itself.
-        tasks.simulate(setup_of(jobs[0].setup.scenario.replace(steps=1)), jobs[0].engine, range(1), False)
+        tasks.simulate(setup_of(jobs[0].setup.scenario.replace(steps=1)), jobs[0].engine, range(1))
     return Processes(count)
