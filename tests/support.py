@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import warnings
 from typing import ClassVar
 
 import numpy as np
@@ -40,10 +39,8 @@ def ring(overrides=None, *, nodes=4, **keys):
 
 
 def run(scenario, **options):
-    """The dataset, in this process, with no warnings about short runs."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", wsnsim.SimulationWarning)
-        return wsnsim.run(scenario, **{"workers": 1} | options).dataset
+    """The dataset, computed in this process."""
+    return wsnsim.run(scenario, **{"workers": 1} | options).dataset
 
 
 def fates(dataset):

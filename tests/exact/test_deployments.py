@@ -66,6 +66,8 @@ def test_recorded_data_over_measured_links_is_matched_by_id(readings, tmp_path):
     dataset = run(recorded(readings[0], network=network, link={"kind": "digital"}))
     assert dataset["delivered"].to_series().to_dict() == {"a": 5, "b": 30, "relay": 0}
     assert fates(dataset)["faded"] == 15
+    assert dataset["mean_age_s"] == dataset["node_age_s"].sel(node=["a", "b"]).mean()
+    assert "no readings of relay" in dataset.attrs["warnings"]
     with pytest.raises(InputError, match=r"link\.kind: got 'analog'; expected \"digital\": measured links"):
         recorded(readings[0], network=network, link={})
 

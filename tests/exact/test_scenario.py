@@ -64,6 +64,8 @@ BAD = [
         {"mac": "tdma", "network.channels": "single", "tiers": [K_MEANS | {"mac": {"kind": "tdma", "guard_s": 1e-4}}]},
         "tiers.0.mac: the TDMA slots on the single channel",
     ),
+    ({"timing.delay_s": stats.rv_histogram(([1], [0, 1]))()}, "only the named distributions"),
+    ({"network": {"edges": [[1, 2]]}}, "network.sink: is missing; expected the id of a linked node: 1, 2"),
     ({"tiers": [{}]}, "tiers.0.clustering.heads: is missing"),
     ({"tiers": [K_MEANS, K_MEANS | {"mode": "relay"}]}, "tiers.1.mode: got 'relay'"),
     ({"tiers": [{"clustering": {"kind": "leach", "head_probability": 0.3}}]}, "such as 0.3333"),
@@ -138,6 +140,19 @@ def test_command_line_values():
     }
     assert parse_grid(['k=1,[2,3],"x,y",{a=1,b=2}']) == {"k": [1, [2, 3], "x,y", {"a": 1, "b": 2}]}
     assert parse_point("a=[1,2], b=true") == {"a": [1, 2], "b": True}
+
+
+def test_common_slips_in_python_are_explained():
+    for slip, message in (
+        (lambda: wsnsim.Clms(0.01), "by name: name, step_size"),
+        (lambda: wsnsim.run({"runs": 2}), "Scenario"),
+        (lambda: parse_grid(["seed=1,2,"]), "empty value"),
+        (lambda: Scenario.load("star-802154", {"network.nodes": 10_001}), "more than 10,000 nodes"),
+    ):
+        with pytest.raises(InputError, match=message):
+            slip()
+    with pytest.warns(wsnsim.SimulationWarning, match="diverged"):
+        wsnsim.Clms(step_size=10).fit(np.ones((50, 1)), np.ones(50))
 
 
 def test_work_that_cannot_fit_in_memory_is_refused_at_once(monkeypatch):

@@ -100,6 +100,13 @@ def test_quadrature_against_scipys_for_a_line_of_sight():
     np.testing.assert_allclose([moments.success[0], moments.G[0], moments.GG[0]], expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("steps", [400, 900, 1400, 2000])
+def test_settling_in_closed_form_agrees_with_the_curve(steps):
+    jumps = [{"time_s": 100, "parameter": [1j, 0, 0.5]}]
+    for theory in wsnsim.predict(paper({"signal.jumps": jumps}, steps=steps)).estimators.values():
+        assert theory.settles == (abs(theory.msd[-steps // 10] / 10 ** (theory.steady_msd_db / 10) - 1) < 0.02)
+
+
 class OwnLaw(wsnsim.Fading):
     def coefficients(self, scatter):
         return scatter / abs(scatter)

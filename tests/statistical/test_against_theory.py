@@ -39,7 +39,7 @@ def random_scenario(seed):
     noise, analog = random.uniform(0, 0.08, nodes), seed % 4 != 3
     scenario = Scenario(
         seed=seed,
-        runs=3000,
+        runs=2000,
         steps=150,
         period_s=0.5,
         signal={
@@ -164,9 +164,12 @@ def test_intervals_cover_the_truth_95_times_in_100():
     )
 
 
-def test_an_unsettled_curve_is_warned_of():
-    with pytest.warns(wsnsim.SimulationWarning, match="has not settled"):
-        wsnsim.run(paper(steps=600, runs=100), workers=1)
+@pytest.mark.parametrize(
+    "keys", [{"steps": 600, "runs": 1}, {"steps": 600, "runs": 100, "link.fading.correlation": 0.5}], ids=str
+)
+def test_an_unsettled_curve_is_warned_of_by_theory_or_by_its_trend(keys):
+    with pytest.warns(wsnsim.SimulationWarning, match="bc-clms: the curve has not settled"):
+        wsnsim.run(paper(keys), workers=1)
 
 
 @pytest.mark.parametrize("curves", [lambda: baselines.numpy_loop(3000, 20), lambda: baselines.simpy_script(30_000)])

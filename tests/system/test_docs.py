@@ -16,7 +16,6 @@ import wsnsim
 from wsnsim.api import functions
 from wsnsim.cli.commands import app
 
-pytestmark = pytest.mark.filterwarnings("ignore::wsnsim.SimulationWarning")
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

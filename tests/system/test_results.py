@@ -18,7 +18,6 @@ from tests.support import assert_same, command, ring, run
 from wsnsim import InputError, Scenario
 from wsnsim.report.figures import OF_A_RUN
 
-pytestmark = pytest.mark.filterwarnings("ignore::wsnsim.SimulationWarning")
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 NAMES = ["<script>document.title='run'</script>", "=1+1", r"_$\frac{$ [/bold] é"]
 

@@ -4,15 +4,17 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from scipy import stats
 
 import wsnsim
 from tests.support import assert_same, ring, run
 from wsnsim import InputError
+from wsnsim.cli.arguments import parse_grid
 from wsnsim.scenario.model import setup_of
 from wsnsim.study import tasks
 from wsnsim.study.job import Job
 
-pytestmark = pytest.mark.filterwarnings("ignore::wsnsim.SimulationWarning")
 STEP = "estimators.clms.step_size"
 
 
@@ -63,6 +65,18 @@ def test_points_share_their_draws_so_a_paired_interval_is_narrow():
     assert difference.high_db - difference.low_db < (first.steady_msd_high_db - first.steady_msd_low_db) / 10
     with pytest.raises(InputError, match="step_size: is missing"):
         result.compare("clms", "bc-clms")
+
+
+def test_values_that_are_not_numbers_get_labels_that_the_command_line_reads_back():
+    result = sweep(
+        ring(), {"timing.delay_s": [None, stats.expon(scale=2)], "link.alarm": ["true-snr", "estimated-snr"]}
+    )
+    labels = result.dataset["timing.delay_s"].values.tolist()
+    assert parse_grid([f"key={','.join(labels)}"])["key"] == [
+        None,
+        {"kind": "scipy", "distribution": "expon", "arguments": {"scale": 2}},
+    ]
+    assert "alarm true-snr, clms" in result.plot(ax=Figure().add_subplot()).get_legend_handles_labels()[1]
 
 
 def test_every_point_is_validated_before_any_runs(simulated, tmp_path):

@@ -1,5 +1,6 @@
 """Run, sweep, predict, tune and trace."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ import xarray as xr
 from wsnsim.api.output import check_formats, figure_files, write_folder
 from wsnsim.api.progress import showing
 from wsnsim.api.results import Place, Result, SweepResult, Trace
-from wsnsim.core.errors import InputError, SimulationWarning
+from wsnsim.core.errors import InputError, SimulationWarning, refusal
 from wsnsim.report.exports import csv_bytes
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study.axes import Axes
@@ -29,6 +30,8 @@ from wsnsim.theory import prediction
 
 
 def _scenario(source: Scenario | Place) -> Scenario:
+    if not isinstance(source, Scenario | str | os.PathLike):
+        raise refusal(source, "a Scenario, a file or a preset's name; Scenario(**keys) takes a dict", "scenario")
     return source if isinstance(source, Scenario) else Scenario.load(source)
 
 

@@ -1,5 +1,6 @@
 """Shows progress on standard error, once work has gone on for a while."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,40 +10,40 @@ from rich.console import Console
 
 from wsnsim.study.execution import Progress
 
-_QUIET_S, _LOG_EVERY_S = 0.7, 5.0
+_QUIET_S, _LOG_EVERY_S = 0.7, 10.0
 
 
 @contextmanager
 def showing(wanted: bool | None) -> Iterator[Progress]:
-    """A bar in a terminal. Elsewhere, if ``wanted`` is True, a line now and then."""
+    """A bar in a terminal. Elsewhere, if ``wanted`` is True, a line now and then.
+
+    A thread does the showing, so that there is a sign of life during one long run too.
+    """
     console = Console(stderr=True, force_jupyter=False)
     if wanted is False or not (wanted or console.is_terminal):
         yield lambda done, total: None
         return
-    columns = (
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        "runs",
-        bars.TimeElapsedColumn(),
-        bars.TimeRemainingColumn(),
-    )
-    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
-    task, began = bar.add_task(""), time.monotonic()
-    next_line_s = _LOG_EVERY_S
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "runs", bars.TimeElapsedColumn(), bars.TimeRemainingColumn()
+    bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False)
+    task, began, finished = bar.add_task("", total=None), time.monotonic(), threading.Event()
 
-    def show(done: int, total: int) -> None:
-        nonlocal next_line_s
-        elapsed_s = time.monotonic() - began
-        if console.is_terminal:
-            bar.update(task, completed=done, total=total)
-            if elapsed_s > _QUIET_S:
-                bar.start()
-        elif elapsed_s > next_line_s:
-            console.print(f"{done:,} of {total:,} runs after {elapsed_s:.0f} s")
-            next_line_s = elapsed_s + max(_LOG_EVERY_S, elapsed_s / 10)
+    def draw() -> None:
+        if not finished.wait(_QUIET_S):
+            with bar:
+                while not finished.wait(0.25):
+                    bar.refresh()
 
+    def log() -> None:
+        while not finished.wait(max(_LOG_EVERY_S, (time.monotonic() - began) / 10)):
+            (state,) = bar.tasks
+            console.print(
+                f"{state.completed:,.0f} of {state.total or 0:,.0f} runs after {time.monotonic() - began:.0f} s"
+            )
+
+    thread = threading.Thread(target=draw if console.is_terminal else log, daemon=True)
+    thread.start()
     try:
-        yield show
+        yield lambda done, total: bar.update(task, completed=done, total=total)
     finally:
-        if console.is_terminal:
-            bar.stop()
+        finished.set()
+        thread.join()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wsnsim.core.errors import InputError
+from wsnsim.core.keys import DEFAULT
 
 _PIECE = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
@@ -18,7 +19,7 @@ def parse_value(text: str, key: str) -> Any:
     """A TOML value. A bare word is text, and nothing at all removes the key."""
     text = text.strip()
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text else None
+        return tomllib.loads(f"value = {text}")["value"] if text not in ("", DEFAULT) else None
     except (tomllib.TOMLDecodeError, RecursionError):
         if text[0] in "[{\"'":
             raise InputError(f'got {text!r}; expected a TOML value, such as [1, 2] or {{kind = "csma"}}', key) from None
@@ -56,9 +57,11 @@ def parse_grid(arguments: Sequence[str] | None) -> dict[str, list[Any]]:
     for key, text in (_key_and_text(argument, "--over") for argument in arguments or ()):
         if key in grid:
             raise InputError("is swept twice; give all its values in one --over", key)
-        if not text.strip():
-            raise InputError("has no values; expected KEY=V1,V2,…", key)
-        grid[key] = [parse_value(item, key) for item in _split_at_commas(text)]
+        if not all(map(str.strip, items := _split_at_commas(text))):
+            raise InputError(
+                f"got {text!r}, with an empty value; expected V1,V2,… where {DEFAULT} removes the key", key
+            )
+        grid[key] = [parse_value(item, key) for item in items]
     return grid
 
 

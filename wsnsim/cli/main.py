@@ -19,13 +19,18 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def _resuming() -> str:
+    saving = sys.argv[1:2] in (["run"], ["sweep"]) and any(word.startswith("--out") for word in sys.argv)
+    return ". Finished runs are kept, and the same command resumes." if saving else ""
+
+
 def _show_warning(message: Warning | str, category: type[Warning], *where: Any) -> None:
     _say(f"warning: {message}" if category is SimulationWarning else f"{category.__name__}: {message}")
 
 
 def _interrupt(*_: Any) -> None:
     """Unwind, which saves finished work. But a compiler or a long kernel cannot be unwound in time."""
-    _say("\nInterrupted. With --out, the same command resumes.")
+    _say(f"\nInterrupted{_resuming()}")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     timer = threading.Timer(_GRACE_S, os._exit, [_INTERRUPTED])
     timer.daemon = True
@@ -47,7 +52,7 @@ def main() -> None:
         _say("error: out of memory; reduce steps, network.nodes, the parameter's length or --workers")
         sys.exit(1)
     except OSError as error:
-        _say(f"error: {error}. Finished runs in an output folder are kept, and the same command resumes.")
+        _say(f"error: {error}{_resuming()}")
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)

@@ -2,6 +2,7 @@
 
 NODES = 100_000
 ROUTED_NODES = 5_000  # multi-hop routing holds a node-by-node matrix
+CONTENDING_NODES = 10_000  # every frame on the air is compared with every other
 PARAMETER_LENGTH = 512
 THEORY_PARAMETER_LENGTH = 48  # the mean-square recursion holds a matrix of length⁴ entries
 STEPS = 20_000_000

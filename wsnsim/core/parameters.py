@@ -2,12 +2,12 @@
 
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Never, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from wsnsim.core.errors import InputError, refusal, suggest
+from wsnsim.core.errors import InputError, listing, refusal, suggest
 from wsnsim.core.rules import Rule
 
 
@@ -25,11 +25,21 @@ class Parameters(BaseModel):
     rivals: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Groups of keys that say the same thing in different ways: at most one of each group is given."""
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, *unnamed: Never, **values: Any) -> None:
+        if unnamed:
+            raise InputError(f"{type(self).__name__} takes its values by name: {listing(type(self).model_fields)}")
         try:
             super().__init__(**values)
         except ValidationError as failure:
             raise type(self)._explain(failure) from None
+
+    if not TYPE_CHECKING:  # a type checker would take any assignment as valid
+
+        def __setattr__(self, name, value):
+            if not name.startswith("_"):
+                advice = f"declare it in the class, as '{name}: float', and give it when the object is made"
+                raise InputError(f"cannot be set, as {type(self).__name__} is frozen; {advice}", name)
+            super().__setattr__(name, value)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -64,7 +64,7 @@ class Plugin(Parameters):
         if isinstance(value, cls) and type(value) is not cls:
             return value
         if not isinstance(value, str | Mapping):
-            raise refusal(value, f"a kind's name, a table with a kind, or a {cls.__name__} object")
+            raise refusal(value, f"a kind's name, a table with a kind, or an object of a subclass of {cls.__name__}")
         table = {"kind": value} if isinstance(value, str) else dict(value)
         return cls.named(table.pop("kind", cls.default_kind))(**table)
 

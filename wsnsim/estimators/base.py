@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.errors import InputError
+from wsnsim.core.errors import InputError, warn
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import TEXT
 from wsnsim.estimators.arrays import windows_from_arrays
@@ -40,7 +40,7 @@ class Estimator(Plugin):
 
     def estimate(self, state: Any) -> Complexes:
         """The estimate of the parameter that a state holds."""
-        estimate: Complexes = state["estimate"] if isinstance(state, dict) else state
+        estimate: Complexes = state.get("estimate", state) if isinstance(state, dict) else state
         return estimate
 
     def adopt(self, state: Any, estimate: Complexes) -> Any:
@@ -68,7 +68,12 @@ class Estimator(Plugin):
         self.check_nodes(nodes)
         bank = self.bank(1, len(windows.data) - 1, nodes)
         bank.start(0)
-        return bank.advance(windows)
+        estimates = bank.advance(windows)
+        if not np.abs(estimates).max() < 1e6 * (
+            1 + np.abs(windows.data[-1]).max() / (np.abs(windows.data[:-1]).max() or 1)
+        ):
+            warn(f"{self.name}: the estimate diverged. Is the step size too large?")
+        return estimates
 
     @property
     def needs_noise_variance(self) -> bool:
@@ -107,7 +112,7 @@ class Bank:
         if not isinstance(estimate, np.ndarray) or estimate.shape != (self.length,):
             raise InputError(
                 f"its state gives the estimate {estimate!r:.60}; expected an array of shape ({self.length},). "
-                "Does update return the state?",
+                'Does update return the state, and has a dict the key "estimate"?',
                 f"estimators.{self.estimator.name}",
             )
         return estimate

@@ -78,8 +78,18 @@ class ScipyDelay(Delay):
     arguments: Annotated[Mapping[str, float], Rule("a table of numbers", _numbers_by_name)] | None = None
     """Its arguments by name, such as { a = 2, scale = 0.01 }."""
 
+    @staticmethod
+    def is_frozen(value: Any) -> bool:
+        return hasattr(value, "dist") and hasattr(value, "kwds")
+
     @classmethod
     def of(cls, frozen: Any) -> "ScipyDelay":
+        from scipy import stats
+
+        if not isinstance(vars(stats).get(frozen.dist.name), type(frozen.dist)):
+            raise InputError(
+                "only the named distributions of scipy.stats can be saved; subclass wsnsim.Delay for others"
+            )
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return cls(distribution=frozen.dist.name, arguments=dict(zip(names, frozen.args, strict=False)) | frozen.kwds)
 
@@ -107,10 +117,12 @@ class ScipyDelay(Delay):
 
 
 def _delay(value: Any) -> Any:
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
+    if ScipyDelay.is_frozen(value):
         return ScipyDelay.of(value)
     return Delay.resolve(value) if isinstance(value, Delay | Mapping) else SECONDS.for_each_node().parse(value)
 
 
-_ALLOWED = f"{SECONDS.for_each_node().allowed}, or a table with the kind of a distribution"
+_ALLOWED = (
+    f"{SECONDS.for_each_node().allowed}, a table with a kind, or in Python a frozen scipy.stats.gamma(2) or the like"
+)
 FixedOrDrawn = Annotated[PerNode | Delay, Rule(_ALLOWED, _delay, per_node=True)]

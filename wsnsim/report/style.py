@@ -58,6 +58,12 @@ def literal(text: object) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
+def shortened(value: object, longest: int = 40) -> str:
+    """A long text loses its middle, or it would leave a figure no room."""
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= longest else f"{text[: longest // 2 - 1]}…{text[-(longest // 2) :]}"
+
+
 def metric_label(dataset: xr.Dataset, steady: bool = False) -> str:
     name = "squared distance to the\nleast-squares fit (dB)" if is_recorded(dataset) else "MSD (dB)"
     name = f"steady {name}" if steady else name
@@ -85,10 +91,10 @@ def legend_above(columns: int) -> dict[str, Any]:
     }
 
 
-def label_places(axis: Any, labels: Sequence[Any], most: int = 20) -> None:
+def label_places(axis: Any, labels: Sequence[Any], most: int = 20, longest: int = 16) -> None:
     """Put texts at 0, 1, 2, …, leaving some out if there are many."""
     places = np.arange(len(labels))[:: -(-len(labels) // most)]
-    axis.set_ticks(places, [literal(f"{labels[i]:.4g}" if isinstance(labels[i], float) else labels[i]) for i in places])
+    axis.set_ticks(places, [literal(shortened(labels[place], longest)) for place in places])
 
 
 def new_axes() -> Axes:

@@ -11,7 +11,16 @@ from matplotlib.ticker import LogLocator
 
 from wsnsim.core.errors import InputError, suggest
 from wsnsim.report.curves import draw_curve
-from wsnsim.report.style import THEORY, finish, label_places, legend_above, literal, metric_label, series_styles
+from wsnsim.report.style import (
+    THEORY,
+    finish,
+    label_places,
+    legend_above,
+    literal,
+    metric_label,
+    series_styles,
+    shortened,
+)
 from wsnsim.study.axes import POINT
 from wsnsim.study.dataset import swept_dimensions, with_msd_names
 
@@ -45,15 +54,14 @@ def _names(data: xr.Dataset, dimension: str) -> list[Any]:
     keys = [key for key in data.coords if data[key].dims == (dimension,) and key != dimension]
     if dimension != POINT or not keys:
         return list(data[dimension].values.tolist())
-    return [
-        ", ".join(text for key in keys if (text := _short(data[key].values[i]))) or "base"
-        for i in range(data.sizes[POINT])
-    ]
+    points = (((key, data[key].values[place]) for key in keys) for place in range(data.sizes[POINT]))
+    return [", ".join(_setting(*pair) for pair in point if pair[1] != "") or "base" for point in points]
 
 
-def _short(value: Any) -> str:
-    text = f"{value:.4g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 28 else text[:27] + "…"
+def _setting(key: object, value: Any) -> str:
+    """With the part of its key that says most: "ack false", "mac csma"."""
+    words = [word for word in str(key).split(".") if word != "kind"]
+    return shortened(value) if key in (POINT, "estimator") else f"{words[-1] if words else key} {shortened(value)}"
 
 
 def slices(data: xr.Dataset, dimensions: list[str]) -> Iterator[tuple[str, xr.Dataset]]:
@@ -61,12 +69,7 @@ def slices(data: xr.Dataset, dimensions: list[str]) -> Iterator[tuple[str, xr.Da
     names = {dimension: _names(data, dimension) for dimension in dimensions}
     for places in itertools.product(*(range(data.sizes[dimension]) for dimension in dimensions)):
         words = [
-            (
-                f"{dimension.rpartition('.')[2]} "
-                if data[dimension].dtype.kind != "U" and dimension not in (POINT, "estimator")
-                else ""
-            )
-            + _short(names[dimension][place])
+            _setting(dimension, names[dimension][place])
             for dimension, place in zip(dimensions, places, strict=True)
             if data.sizes[dimension] > 1
         ]
@@ -117,8 +120,8 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
                 **THEORY if numeric and known > 1 else _THEORY_MARKS,
             )
     if not numeric:
-        labels = [_short(name) if x != POINT else name for name in _names(data, x)]
-        label_places(ax.xaxis, labels)
+        labels = _names(data, x)
+        label_places(ax.xaxis, labels, longest=36)
         ax.margins(x=0.15)
         if sum(map(len, labels)) > 40:
             ax.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
@@ -143,7 +146,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
     grid = data[value].squeeze([d for d in data[value].dims if data.sizes[d] == 1])
     if grid.ndim != 2 or "estimator" in grid.dims:
         raise InputError(
-            f"a heat map needs two swept keys and one estimator, not {list(grid.dims)}; choose values for the rest"
+            f"a heat map needs two swept keys and one estimator, not {list(grid.dims)}; fix the rest with at="
         )
     rows, columns = map(str, grid.dims)
     if value == STEADY and (wild := data["diverged_runs"].squeeze() > 0).any():
@@ -156,7 +159,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
     ax.figure.colorbar(image, ax=ax, label=label)
     label_places(ax.xaxis, _names(data, columns), most=6)
     label_places(ax.yaxis, _names(data, rows), most=10)
-    ax.set(xlabel=literal(columns), ylabel=literal(rows), title=literal(", ".join(map(_short, chosen.values()))))
+    ax.set(xlabel=literal(columns), ylabel=literal(rows), title=literal(", ".join(map(shortened, chosen.values()))))
     return ax
 
 
@@ -175,4 +178,5 @@ def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
                     ", ".join(filter(None, [points[place][0], name])),
                     "time_s",
                 )
-    return finish(ax, "Time (s)", metric_label(dataset), fontsize="x-small", **legend_above(1))
+    some = f", for {shown} of {dataset['error'].size:,} points" if shown < dataset["error"].size else ""
+    return finish(ax, f"Time (s){some}", metric_label(dataset), fontsize="x-small", **legend_above(1))

@@ -39,6 +39,10 @@ def complex_text(value: complex, digits: int = 4) -> str:
     return f"{value.real:z.{digits}f}{value.imag:+z.{digits}f}j"
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _metric(dataset: xr.Dataset) -> tuple[str, str]:
     return (
         (DISTANCE, "Squared distance to least-squares fit (dB)") if is_recorded(dataset) else ("msd", "Steady MSD (dB)")
@@ -69,7 +73,9 @@ def _estimators(dataset: xr.Dataset, summary: dict[str, Any]) -> Table:
     if recorded:
         best_db = summary["least_squares"]["prediction_error_db"]
         notes = [f"The least-squares fit of the clean data has a prediction error of {best_db:.2f} dB."]
-    title = f"{summary['runs']:,} runs of {dataset.sizes['step']:,} steps, {summary['engine']} engine"
+    title = (
+        f"{_counted(summary['runs'], 'run')} of {_counted(dataset.sizes['step'], 'step')}, {summary['engine']} engine"
+    )
     return Table(title, ["Estimator", heading, "95% interval", beside, "‖Bias‖", "Diverged"], rows, notes)
 
 
@@ -150,7 +156,7 @@ def _sweep(dataset: xr.Dataset) -> Table:
     engines = " and ".join(sorted(set(table["engine"])))
     notes = ["* The curve has not settled."] if (table["settled"] == 0).any() else []
     header = [*keys, heading, "95% interval", "Theory (dB)", "Delivery", "Diverged"]
-    return Table(f"{dataset['error'].size:,} points, {engines} engine", header, rows, notes)
+    return Table(f"{_counted(dataset['error'].size, 'point')}, {engines} engine", header, rows, notes)
 
 
 def theory_tables(prediction: Prediction) -> list[Table]:

@@ -10,7 +10,7 @@ from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.units import to_ns
 from wsnsim.radio.link import NEAREST_M
-from wsnsim.radio.mac import Tdma
+from wsnsim.radio.mac import IdealMac, Tdma
 from wsnsim.scenario.setup import Setup
 from wsnsim.topology.clustering import GivenClusters, KMeans, NearestHead
 
@@ -103,6 +103,9 @@ def _positions(setup: Setup) -> None:
     if scenario.network.routing != "direct" and setup.nodes > limits.ROUTED_NODES:
         allowed = f'"direct" for more than {limits.ROUTED_NODES:,} nodes; or reduce network.nodes'
         raise refusal(scenario.network.routing, allowed, "network.routing")
+    if setup.nodes > limits.CONTENDING_NODES and not isinstance(scenario.mac, IdealMac | Tdma):
+        allowed = f'"ideal" or "tdma" for more than {limits.CONTENDING_NODES:,} nodes; or reduce network.nodes'
+        raise refusal(scenario.mac.kind, allowed, "mac.kind")
     if deployment.positions_m is None:
         if scenario.energy and scenario.energy.needs_distance:
             raise InputError(

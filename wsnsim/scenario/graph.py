@@ -55,7 +55,7 @@ class Snapshot:
         weak = sorted({sender for sender, _, _, share in self.links if share < min_delivery})
         for nodes, problem in (
             (self.unrouted, "No route, so nothing that they send arrives"),
-            (weak, f"No usable route: their link delivers less than network.min_delivery = {min_delivery:g}"),
+            (weak, f"No usable route, only a link that delivers less than network.min_delivery = {min_delivery:g}"),
             (self.isolated, "No neighbouring head, so they estimate alone"),
             (self.idle, "No member joins these heads"),
         ):

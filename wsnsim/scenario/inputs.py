@@ -116,8 +116,10 @@ class Inputs:
             key = "links_file" if self._network.links_file else "edges"
             raise InputError(f"has links of {listing(unknown)}, which are not among the nodes {listing(ids)}", key)
         if ids[-1] not in linked:
+            problem = f"{ids[-1]!r} has no link" if self._network.sink else "is missing"
             raise InputError(
-                f"no link touches {ids[-1]!r}; expected the id of one of {listing(sorted(linked))}", "sink"
+                f"{problem}; expected the id of a linked node: {listing(name for name in ids if name in linked)}",
+                "sink",
             )
         links = {(numbers[start], numbers[end]): history for (start, end), history in pairs.items()}
         return frozenset(links), links if all(links.values()) else None

@@ -12,19 +12,23 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.keys import DEFAULT
 from wsnsim.core.parameters import plain
+from wsnsim.radio.delay import ScipyDelay
 
 POINT = "point"
 
 
 def label(value: Any) -> str:
     """A value as the command line would take it."""
-    value = None if value is None else plain(value)
+    if value is None:
+        return DEFAULT
+    value = plain(ScipyDelay.of(value) if ScipyDelay.is_frozen(value) else value)
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {_nested(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_nested, value)) + "]"
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _nested(value: Any) -> str:
@@ -84,7 +88,7 @@ class Axes:
     @property
     def point_labels(self) -> dict[str, Any]:
         keys = dict.fromkeys(key for point in self.points for key in point)
-        return {_dimension(key): _labels([point.get(key) for point in self.points]) for key in keys}
+        return {_dimension(key): _labels([point.get(key, "") for point in self.points]) for key in keys}
 
     def overrides(self) -> list[dict[str, Any]]:
         """For each point, in the order of a flattened array."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wsnsim.core.arrays import Integers
+from wsnsim.core.errors import listing
 from wsnsim.radio import fates
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
@@ -28,6 +29,12 @@ def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator
     for estimator in scenario.estimators:
         if forwarded and not estimator.equalized and scenario.link.kind == "analog":
             yield f"{estimator.name}: nodes that forward always equalize and alarm, so only its last hop goes without."
+    for place, tier in enumerate(scenario.tiers):
+        if tier.mode != "relay" and tier.every > scenario.steps:
+            yield f"tiers.{place}.every = {tier.every:,} is more than the steps, so no estimate is ever sent."
+    if setup.recording and len(mute := np.flatnonzero(setup.recording.row.max(axis=1) < 0)):
+        names = listing(setup.deployment.ids[node] for node in mute)
+        yield f"The recording has no readings of {names}, so they take no samples."
     if setup.recording and setup.samples_per_run > 1.001 * setup.recording.row.size:
         yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; then the sensors fall silent."
 

@@ -56,9 +56,10 @@ def has_settled(steady: Reals, trend: Reals) -> bool:
     if not kept.any() or steady[kept].mean() < 1e-25:  # down at rounding error
         return True
     change, level = abs(trend[kept].mean()), steady[kept].mean()
-    if kept.sum() < 5:
+    if kept.sum() < 3:
         return bool(change < level)
-    return bool(change <= max(margin_of(trend[kept], 0.9999), 1e-6 * level))
+    # A large change needs less proof than a slight one.
+    return bool(change <= max(margin_of(trend[kept], 0.995 if change > 0.1 * level else 0.9999), 1e-6 * level))
 
 
 class Difference(NamedTuple):

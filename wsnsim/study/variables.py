@@ -50,7 +50,7 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction) -> Variables:
     }
     variables.add((), run_count=runs)
     variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
-    _add_accuracy(variables, setup, tally)
+    _add_accuracy(variables, setup, tally, prediction)
     _add_theory(variables, setup, prediction)
     _add_packets(variables, tally, runs)
     if scenario.tiers:
@@ -64,7 +64,7 @@ def _parts(values: Any) -> Any:
     return np.stack([np.real(values), np.imag(values)], axis=-1)
 
 
-def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
+def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: Prediction) -> None:
     steady, trend = tally.per_run["steady"].T, tally.per_run["trend"].T
     kept, vector = np.isfinite(steady).sum(axis=1), (len(steady), setup.length, 2)
     msd, margin = mean_and_margin(tally.sums["deviation"], kept)
@@ -74,7 +74,8 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally) -> None:
     level = msd[:, -setup.steady_steps :].mean(axis=1)
     low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
     variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
-    settled = [int(has_settled(*each)) for each in zip(steady, trend, strict=True)]
+    triples = zip(prediction.estimators.values(), steady, trend, strict=True)
+    settled = [int(theory.settles is not False and has_settled(*each)) for theory, *each in triples]
     variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled)
     variables.add(("estimator", "run"), run_steady_msd=steady)
     bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
@@ -115,6 +116,8 @@ def _ratio(top: Any, bottom: Any) -> Any:
 def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
     sums = tally.sums
     packets, delivered, age_s = sums["packets"], sums["delivered"], sums["mean_age_s"] / runs
+    mean_age_s = _ratio(age_s[packets > 0].sum(), np.count_nonzero(packets))  # a pure relay has nothing to be old
+    age_s = np.where(packets > 0, age_s, np.nan)
     latency_s = sums.get("latency_s", np.zeros(len(packets)))
     variables.add(("node", "fate"), fates=sums["fates"])
     variables.add(
@@ -125,7 +128,7 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
         node_age_s=age_s,
     )
     variables.add((), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), packets.sum()))
-    variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=age_s.mean())
+    variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
     counts, totals = (

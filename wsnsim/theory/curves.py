@@ -60,6 +60,17 @@ def learning_curve(
     return np.maximum(msd, 0), mean_error
 
 
+def mean_transient(recursion: Recursion, levels: Sequence[tuple[int, Complexes]], step: int) -> float:
+    """How far ‖E[w̃]‖² still is from its limit after this many updates. It needs no iteration."""
+    shrink, (parameter, left) = 1 - recursion.mu * recursion.rates, np.zeros((2, recursion.length), np.complex128)
+    for start, value in levels:
+        if start < step:
+            change = recursion.basis.conj().T @ value - parameter
+            parameter, left = parameter + change, left + shrink ** (step - start) * (change - recursion.bias(change))
+    bias = recursion.bias(parameter)
+    return float(abs(np.linalg.norm(bias + left) ** 2 - np.linalg.norm(bias) ** 2))
+
+
 def steady_msd(recursion: Recursion, parameter: Complexes, drift: float) -> float:
     """The fixed point. With drift there is one only over noiseless links, where ‖w‖ plays no part."""
     rates, modes = recursion.modes

@@ -1,6 +1,7 @@
 """What theory says about each estimator of a scenario, or why it says nothing."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,10 +16,13 @@ from wsnsim.estimators.lms import Lms
 from wsnsim.radio.fading import Fading
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings
-from wsnsim.theory.curves import learning_curve, steady_msd
-from wsnsim.theory.moments import link_moments
+from wsnsim.theory.curves import learning_curve, mean_transient, steady_msd
+from wsnsim.theory.moments import Moments, link_moments
 from wsnsim.theory.paper import paper_approximation
 from wsnsim.theory.recursion import Recursion, Statistics
+
+MomentsOf = Callable[[bool], Moments]  # of equalized packets, or of raw ones
+_SETTLED = 0.02  # about 0.1 dB
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class EstimatorPrediction:
     msd: Reals | None = field(default=None, repr=False)
     """After each update, linear."""
     mean_error: Complexes | None = field(default=None, repr=False)
+    settles: bool | None = None
+    """Is the steady state reached by the last fifth of the scenario's steps?"""
     note: str | None = None
 
 
@@ -57,15 +63,18 @@ class Prediction:
 
 
 def predict(setup: Setup, *, curves: bool = True) -> Prediction:
-    estimators = {each.name: predict_estimator(setup, each, curves=curves) for each in setup.scenario.estimators}
+    moments = functools.cache(functools.partial(link_moments, setup))  # quadrature can take a second
+    estimators = {each.name: predict_estimator(setup, each, curves, moments) for each in setup.scenario.estimators}
     link = setup.scenario.link
     if _link_obstacle(setup):
         return Prediction(estimators, None)
     if link.alarm == "true-snr" and np.any(link.estimation_error_variance):
-        setup = replace(setup, scenario=setup.scenario.replace({"link.estimation_error_variance": 0}))
-    return Prediction(
-        estimators, dict(zip(setup.deployment.ids, link_moments(setup, True).success.tolist(), strict=False))
-    )
+        success = link_moments(
+            replace(setup, scenario=setup.scenario.replace({"link.estimation_error_variance": 0})), True
+        ).success
+    else:
+        success = moments(True).success
+    return Prediction(estimators, dict(zip(setup.deployment.ids, success.tolist(), strict=False)))
 
 
 def _link_obstacle(setup: Setup) -> str | None:
@@ -100,22 +109,26 @@ def obstacle(setup: Setup, estimator: Estimator) -> str | None:
     return None
 
 
-def statistics(setup: Setup, estimator: Estimator) -> Statistics:
+def statistics(setup: Setup, estimator: Estimator, known: MomentsOf | None = None) -> Statistics:
     signal, nodes = setup.scenario.signal, setup.nodes
     noise = of_nodes(setup.scenario.link.noise_variance, nodes)
     assumed = getattr(estimator, "link_noise_variance", 0.0)
     leak = noise - (noise if isinstance(assumed, str) else of_nodes(assumed, nodes))
-    moments = link_moments(setup, estimator.equalized)
+    moments = known(estimator.equalized) if known else link_moments(setup, estimator.equalized)
     return Statistics(*signal.covariances(nodes), of_nodes(signal.noise_variance, nodes), noise, leak, moments)
 
 
-def predict_estimator(setup: Setup, estimator: Estimator, *, curves: bool = True) -> EstimatorPrediction:
+def predict_estimator(
+    setup: Setup, estimator: Estimator, curves: bool = True, moments: MomentsOf | None = None
+) -> EstimatorPrediction:
     if reason := obstacle(setup, estimator):
         return EstimatorPrediction(note=reason)
     assert isinstance(estimator, Lms)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return solve(setup, Recursion(statistics(setup, estimator), estimator.step_size), type(estimator), curves)
+            return solve(
+                setup, Recursion(statistics(setup, estimator, moments), estimator.step_size), type(estimator), curves
+            )
     except (FloatingPointError, np.linalg.LinAlgError):
         return EstimatorPrediction(note="The scenario's numbers are too far apart in size to solve the recursion.")
 
@@ -150,4 +163,6 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
         return replace(result, steady_msd_db=float(to_db(msd[-setup.steady_steps :].mean())), note=note)
     if kind is BcClms and not (drift or s.leak.any() or np.any(scenario.link.estimation_error_variance)):
         result = replace(result, paper_approximation_msd_db=float(to_db(paper_approximation(recursion, parameter))))
-    return replace(result, steady_msd_db=float(to_db(steady_msd(recursion, parameter, drift))))
+    steady = steady_msd(recursion, parameter, drift)
+    excess = mean_transient(recursion, levels, scenario.steps - setup.steady_steps // 2)
+    return replace(result, steady_msd_db=float(to_db(steady)), settles=excess <= max(_SETTLED * steady, 1e-25))

@@ -93,7 +93,8 @@ class Network(Parameters):
         Nodes may have ``pos`` (or ``x`` and ``y``) in metres, and a ``role`` of "sink", "head" or
         "dedicated head". Edges, if there are any, are the only links; they may have a ``delivery``.
         """
-        return cls(**graph_to_table(graph) | keys)
+        named: dict[str, Any] = {"sink": str(keys["sink"])} if keys.get("sink") is not None else {}
+        return cls(**graph_to_table(graph) | keys | named)
 
     def check(self) -> None:
         if self.layout and self.size_m is None:
