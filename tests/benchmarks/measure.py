@@ -19,20 +19,20 @@ from tests.benchmarks import baselines
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
-ROUNDS = 4
+ROUNDS = 5
 # ns-3 3.37 on the same star, timed in turns with baselines.simpy_script: see docs/performance.md.
 NS3_OVER_SIMPY = {(10, 0.1): 47.4 / 12.9, (50, 0.5): 217.8 / 12.9}
 
 
-def best_seconds(*tasks):
-    """The best of a few rounds, after one to warm up. Tasks take turns, so a slow spell hits them alike."""
+def median_seconds(*tasks):
+    """Of a few rounds, after one to warm up. Tasks take turns, so a slow spell hits them alike."""
     times = np.empty((1 + ROUNDS, len(tasks)))
     for row in times:
         for place, task in enumerate(tasks):
             began = time.perf_counter()
             task()
             row[place] = time.perf_counter() - began
-    return times[1:].min(axis=0)
+    return np.median(times[1:], axis=0)
 
 
 def running(scenario, engine="auto", workers=1):
@@ -54,7 +54,7 @@ def ring(nodes, **keys):
 
 def engines():
     many, few = PAPER.replace(runs=6000), PAPER.replace(runs=24)
-    seconds = best_seconds(
+    seconds = median_seconds(
         lambda: baselines.numpy_loop(800, 1000),
         running(many, "slotted", 2),
         lambda: baselines.simpy_script(15_000),
@@ -73,14 +73,17 @@ def engines():
         simpy / events,
         ("≥", 4),
     )
-    one, two = best_seconds(*(running(PAPER.replace(runs=64), "events", workers) for workers in (1, 2)))
+
+
+def workers():
+    one, two = median_seconds(*(running(PAPER.replace(runs=160), "events", count) for count in (1, 2)))
     row("Events, 2 workers over 1", f"{two:.2f} s, {one:.2f} s", one / two, ("≥", 1.7))
 
 
 def nodes():
     for engine, packets, unit, scale in (("slotted", 2e7, "ns", 1e9), ("events", 5e5, "µs", 1e6)):
         tasks = [running(ring(count, steps=500, runs=int(packets / count / 500)), engine) for count in (10, 1000)]
-        small, large = best_seconds(*tasks) / packets * scale
+        small, large = median_seconds(*tasks) / packets * scale
         row(
             f"{engine.title()}, 1,000 nodes over 10",
             f"{large:.3g} {unit}, {small:.3g} {unit}",
@@ -112,14 +115,14 @@ def memory():
 def theory():
     signal = {"parameter": np.exp(1j * np.arange(32)) / 6, "regressor_correlation": np.linspace(0.1, 0.8, 1000)}
     scenario = ring(1000, signal=signal | {"noise_variance": 0.08})
-    (seconds,) = best_seconds(lambda: wsnsim.predict(scenario))
+    (seconds,) = median_seconds(lambda: wsnsim.predict(scenario))
     row("Theory, 1,000 nodes, 32 parameters", "2 estimators, 3,000 steps", seconds, ("≤", 5), " s")
 
 
 def csma():
     for (count, period_s), allowed in NS3_OVER_SIMPY.items():
         star = Scenario.load("star-802154", {"network.nodes": count}, period_s=period_s, steps=20_000 // count, runs=1)
-        ours, simpy = best_seconds(running(star), lambda: baselines.simpy_script(4000)) / 20_000
+        ours, simpy = median_seconds(running(star), lambda: baselines.simpy_script(4000)) / 20_000
         what = f"802.15.4, {count} sensors, over the SimPy script"
         row(what, f"{ours * 1e6:.1f} µs, {simpy * 1e6:.1f} µs", ours / simpy, ("≤", allowed))
 
@@ -135,7 +138,7 @@ def clusters():
     tasks = [
         running(each, "events") for each in (star, *(star.replace(tiers=[tier | keys]) for keys in variants.values()))
     ]
-    base, *costs = best_seconds(*tasks) / [int(task().dataset["transmissions"]) for task in tasks]
+    base, *costs = median_seconds(*tasks) / [int(task().dataset["transmissions"]) for task in tasks]
     for name, cost in zip(variants, costs, strict=True):
         row(f"30 clusters over the star, {name}", f"{cost * 1e6:.2f} µs, {base * 1e6:.2f} µs", cost / base, ("≤", 2))
 
@@ -148,7 +151,7 @@ def sweeps():
             function(*arguments, out=folder, progress=False)
 
     small, large = PAPER.replace(runs=200), PAPER.replace(runs=20_000)
-    seconds = best_seconds(
+    seconds = median_seconds(
         lambda: wsnsim.sweep(small, over, progress=False),
         running(large, workers=None),
         lambda: saved(wsnsim.sweep, small, over),
@@ -160,7 +163,7 @@ def sweeps():
         )
 
 
-SECTIONS = {each.__name__: each for each in (engines, nodes, memory, theory, csma, clusters, sweeps)}
+SECTIONS = {each.__name__: each for each in (engines, workers, nodes, memory, theory, csma, clusters, sweeps)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wsnsim.SimulationWarning)

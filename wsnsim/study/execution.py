@@ -69,7 +69,7 @@ class Execution:
         self._suspects: deque[tuple[Job, range]] = deque()
         self._done, self._total = 0, sum(job.runs for job in jobs)
         total_s = sum(job.runs * job.seconds_per_run for job in jobs)
-        self._task_s = min(_TASK_S, total_s / (8 * workers.count))
+        self._task_s = min(_TASK_S, total_s / (16 * workers.count))
 
     def __iter__(self) -> Iterator[Job]:
         try:

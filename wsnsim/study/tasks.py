@@ -1,5 +1,6 @@
 """The work that a worker does. A worker imports this file, so it leaves out the heavy libraries."""
 
+import gc
 import os
 import pickle
 import signal
@@ -75,6 +76,7 @@ def simulate_packed(version: str, packed: bytes, engine: str, runs: range) -> Ta
 def start_local_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # else collecting would touch, and so copy, every page shared with the parent
     threadpool_limits(1)  # the workers take all cores already
 
     def watch() -> None:
