@@ -1,14 +1,16 @@
 """The one way that this package compiles a function.
 
 A kernel calls only kernels of its own file: Numba's cache watches that file alone, and would go on
-serving the old code of a callee that changed elsewhere.
+serving the old code of a callee that changed elsewhere. After a change to this file, delete the caches.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,12 +27,25 @@ def kernel(function: Function) -> Function:
 
 
 def entries(length: int) -> Any:
-    """Something of this length, for a kernel to take its loop bound from.
+    """Something of this length, for a kernel to take its loop bound and its ``scratch`` from.
 
     A tuple's length is part of its type, so the compiler unrolls short loops. Long ones gain nothing,
     and share one compiled kernel.
     """
-    return (0,) * length if length <= 4 else np.empty(length)
+    return (0,) * length if length <= 4 else np.empty((length, 2), np.complex128)
+
+
+def _scratch(typing: Any, shape: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if isinstance(shape, numba.types.Array):
+            return context.make_array(shape)(context, builder, arguments[0]).data
+        return cgutils.alloca_once(builder, context.get_data_type(numba.types.complex128), size=2 * len(shape))
+
+    return numba.types.CPointer(numba.types.complex128)(shape), generate
+
+
+scratch: Callable[[Sized], Any] = intrinsic(_scratch)
+"""In a kernel: room for twice as many complex numbers as ``entries`` has. A short one stays in registers."""
 
 
 def inline(function: Function) -> Function:

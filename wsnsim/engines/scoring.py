@@ -1,13 +1,16 @@
 """Compares estimates with the truth, and adds the errors of runs that did not diverge to a tally."""
 
+from collections.abc import Sized
+
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Flags, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiled import entries, kernel
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
 
 DIVERGENCE_FACTOR = 1e6
+_TILE = 1024
 
 
 def divergence_threshold(setup: Setup, truth: Complexes) -> float:
@@ -16,13 +19,17 @@ def divergence_threshold(setup: Setup, truth: Complexes) -> float:
     return DIVERGENCE_FACTOR * float(1 + signal_power + np.max(setup.scenario.signal.noise_variance))
 
 
-@kernel
 def to_errors(estimates: Complexes, truth: Complexes) -> Reals:
     """Turn estimates (times, length) into errors w° − w in place, and return their squared norms."""
+    return _to_errors(estimates, truth, entries(estimates.shape[1]))
+
+
+@kernel
+def _to_errors(estimates: Complexes, truth: Complexes, shape: Sized) -> Reals:
     deviation = np.empty(len(estimates))
     for i in range(len(estimates)):
-        when, total = min(i, len(truth) - 1), 0.0
-        for m in range(estimates.shape[1]):
+        when, total = np.uint64(min(i, len(truth) - 1)), 0.0
+        for m in range(len(shape)):
             error = truth[when, m] - estimates[i, m]
             estimates[i, m] = error
             total += error.real**2 + error.imag**2
@@ -78,10 +85,11 @@ class Scores:
 
 @kernel
 def _accumulate(values: Reals, kept: Flags, out: Reals) -> None:
-    total, squares = out[0], out[1]
-    for run in range(len(values)):
-        if kept[run]:
-            _add_row(values[run], total, squares)
+    for first in range(0, values.shape[1], _TILE):  # so that the sums stay in the nearest cache
+        part = slice(first, first + _TILE)
+        for run in range(len(values)):
+            if kept[run]:
+                _add_row(values[run, part], out[0, part], out[1, part])
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sized
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import entries, inline, kernel
+from wsnsim.core.compiled import entries, inline, kernel, scratch
 from wsnsim.core.rules import Positive
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
@@ -47,20 +47,22 @@ class ConventionalClms(Lms):
 @kernel
 def _lms(w: Complexes, mu: float, z: Complexes, q: Reals, bounds: Integers, owner: Integers, shape: Sized) -> Complexes:
     """Column p of ``z`` is packet p's [ū, d̄], and ``q`` is the noise variance to compensate."""
-    length = len(shape)
+    length, work = len(shape), scratch(shape)  # w as the window found it, and then w with its packets so far
     after = np.empty((len(owner), length), np.complex128)
     for j in range(len(owner)):
         row = np.uint64(owner[j])  # an unsigned index needs no test for counting from the end
-        for m in range(length):
-            after[j, m] = w[row, m]
+        if j == 0 or owner[j] != owner[j - 1]:
+            for m in range(length):
+                work[m] = work[length + m] = w[row, m]
         for p in range(np.uint64(bounds[j]), np.uint64(bounds[j + 1])):
             error = z[length, p]
             for m in range(length):
-                error -= z[m, p] * w[row, m]
+                error -= z[m, p] * work[m]
+            error, leak = _times(mu, error), mu * q[p]
             for m in range(length):
-                after[j, m] += z[m, p].conjugate() * _times(mu, error) + _times(mu * q[p], w[row, m])
+                work[length + m] += z[m, p].conjugate() * error + _times(leak, work[m])
         for m in range(length):
-            w[row, m] = after[j, m]
+            work[m] = w[row, m] = after[j, m] = work[length + m]
     return after
 
 

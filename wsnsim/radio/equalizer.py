@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiled import inline, kernel
 
 
 class Hops(NamedTuple):
@@ -31,38 +31,45 @@ def equalize(hops: Hops, *, last_hop: bool = True) -> Distortion:
     """Every receiver multiplies by g = 1 / â, though the last one only if ``last_hop``."""
     count = len(hops.bounds) - 1
     result = Distortion(*np.empty((2, count), np.complex128), *np.empty((2, count)))
-    _cascade(*hops, last_hop, *result)
+    _cascade(hops, last_hop, result)
     return result
 
 
+Passage = tuple[complex, complex, float, float]  # the entries of a Distortion, for one packet
+
+
+@inline
+def _hop(before: Passage, a: complex, estimated: complex, noise: float, equalized: bool) -> Passage:
+    c, scale, q, noise_gain = before
+    power = estimated.real**2 + estimated.imag**2
+    g_squared = 1 / power if equalized else 1.0
+    g = complex(estimated.real * g_squared, -estimated.imag * g_squared) if equalized else 1 + 0j
+    # Noise from earlier hops passes through this one like data. One draw stands for the sum of both
+    # noises, and keeps its phase, so that a perfect hop changes nothing.
+    if scale == 0:
+        scale = complex(g.real * math.sqrt(noise), g.imag * math.sqrt(noise))
+    else:
+        carried = a * scale
+        scale = g * carried * math.sqrt(1 + noise / max(carried.real**2 + carried.imag**2, 1e-300))
+    return c * g * a, scale, g_squared * (power * q + noise), g_squared * (power * noise_gain + 1)
+
+
 @kernel
-def _cascade(
-    a: Complexes,
-    estimated: Complexes,
-    noise: Reals,
-    bounds: Integers,
-    equalize_last: bool,
-    gain: Complexes,
-    noise_scale: Complexes,
-    noise_variance: Reals,
-    noise_gain: Reals,
-) -> None:
+def _cascade(hops: Hops, equalize_last: bool, out: Distortion) -> None:
+    a, estimated, noise, bounds = hops
+    gain, scale, variance, noise_gain = out
+    sent, irregular = (1 + 0j, 0j, 0.0, 0.0), 0
+    for p in range(len(bounds)):
+        irregular |= bounds[p] - p
+    if not irregular:  # one hop each, as in a star: this loop takes several packets at a time
+        for p in range(len(gain)):
+            gain[p], scale[p], variance[p], noise_gain[p] = _hop(sent, a[p], estimated[p], noise[p], equalize_last)
+        return
     for p in range(len(gain)):
-        c, scale, q, total_gain = 1 + 0j, 0j, 0.0, 0.0
-        for hop in range(np.uint64(bounds[p]), np.uint64(bounds[p + 1])):
-            power = estimated[hop].real ** 2 + estimated[hop].imag ** 2
-            g, g_squared = 1 + 0j, 1.0
-            if equalize_last or hop + 1 < bounds[p + 1]:
-                g_squared = 1 / power
-                g = estimated[hop].conjugate() * g_squared
-            carried = a[hop] * scale  # noise from earlier hops passes through this one like data
-            before = carried.real**2 + carried.imag**2
-            # One draw stands for the sum of both noises. It keeps its phase, so a perfect hop changes nothing.
-            scale = g * carried * math.sqrt(1 + noise[hop] / before) if before else g * math.sqrt(noise[hop])
-            c *= g * a[hop]
-            q = g_squared * (power * q + noise[hop])
-            total_gain = g_squared * (power * total_gain + 1)
-        gain[p], noise_scale[p], noise_variance[p], noise_gain[p] = c, scale, q, total_gain
+        passage = sent
+        for hop in range(bounds[p], bounds[p + 1]):
+            passage = _hop(passage, a[hop], estimated[hop], noise[hop], equalize_last or hop + 1 < bounds[p + 1])
+        gain[p], scale[p], variance[p], noise_gain[p] = passage
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import entries, kernel
+from wsnsim.core.compiled import entries, kernel, scratch
 from wsnsim.core.philox import Words
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, normals
@@ -59,14 +59,15 @@ def _measure(
     z: Complexes, node: Words, F: Complexes, factor_of: Integers, noise: Reals, w: Complexes, shape: Sized
 ) -> None:
     """Colour the white draws in ``z`` into u, in place, and set d = u w + v."""
-    length = len(shape)
+    length, white = len(shape), scratch(shape)
     for p in range(len(node)):
         k, when = np.uint64(factor_of[node[p]]), np.uint64(min(p, len(w) - 1))
         d = z[length, p] * noise[node[p]]
-        for done in range(length):
-            m, u = length - 1 - done, 0j
-            for j in range(m + 1):
-                u += F[k, m, j] * z[j, p]
+        for m in range(length):
+            white[m] = z[m, p]
+            u = complex(F[k, m, m].real * white[m].real, F[k, m, m].real * white[m].imag)
+            for j in range(m):
+                u += F[k, m, j] * white[j]
             z[m, p] = u
             d += u * w[when, m]
         z[length, p] = d

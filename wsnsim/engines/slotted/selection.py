@@ -26,11 +26,11 @@ def select(
 @kernel
 def _places(chosen: Flags, nodes: int) -> tuple[Words, Integers]:
     places, bounds = np.empty(len(chosen) + 1, np.uint32), np.zeros(len(chosen) // nodes + 1, np.int64)
-    count = 0
+    count = np.uint64(0)  # an unsigned index needs no test for counting from the end
     for window in range(len(bounds) - 1):
-        for cell in range(window * nodes, (window + 1) * nodes):
+        for cell in range(np.uint64(window * nodes), np.uint64((window + 1) * nodes)):
             places[count] = cell
-            count += chosen[cell]
+            count += np.uint64(chosen[cell])
         bounds[window + 1] = count
     return places, bounds
 
@@ -51,8 +51,9 @@ def _gather(
         cell = places[p]
         node = cells.node[cell]
         used.run[p], used.node[p], used.number[p] = cells.run[cell], node, cells.number[cell]
-        hops.gain[p] = amplitude[node] * h[cell] if analog else 1
-        hops.estimated_gain[p] = amplitude[node] * estimate[cell] if analog else 1
+        size, true, guess = amplitude[node], h[cell], estimate[cell]
+        hops.gain[p] = complex(size * true.real, size * true.imag) if analog else 1
+        hops.estimated_gain[p] = complex(size * guess.real, size * guess.imag) if analog else 1
         hops.noise_variance[p] = noise[node]
 
 
