@@ -39,7 +39,8 @@ class Fading(Plugin):
 
     @cached_property
     def _sampled_powers(self) -> Reals:
-        return np.sort(np.abs(self.coefficients(Stream(0, 0).normals("survival", 0, 2**16)[0])) ** 2)
+        powers: Reals = np.abs(self.coefficients(Stream(0, 0).normals("survival", 0, 2**16)[0])) ** 2
+        return np.sort(powers)
 
     @property
     def has_memory(self) -> bool:
