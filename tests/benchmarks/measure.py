@@ -4,6 +4,7 @@ usage: python -m tests.benchmarks.measure [SECTION ...]
 """
 
 import functools
+import gc
 import os
 import platform
 import subprocess
@@ -19,18 +20,20 @@ from tests.benchmarks import baselines
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
-ROUNDS = 5
 # ns-3 3.37 on the same star, timed in turns with baselines.simpy_script: see docs/performance.md.
 NS3_OVER_SIMPY = {(10, 0.1): 47.4 / 12.9, (50, 0.5): 217.8 / 12.9}
 
 
-def median_seconds(*tasks):
+def median_seconds(*tasks, rounds=5):
     """Of a few rounds, after one to warm up. Tasks take turns, so a slow spell hits them alike."""
-    times = np.empty((1 + ROUNDS, len(tasks)))
+    gc.collect()
+    gc.freeze()  # so that collecting does not walk the imported libraries
+    times = np.empty((1 + rounds, len(tasks)))
     for row in times:
         for place, task in enumerate(tasks):
             began = time.perf_counter()
             task()
+            gc.collect()  # or the next task would pay for this one's garbage
             row[place] = time.perf_counter() - began
     return np.median(times[1:], axis=0)
 
@@ -83,7 +86,7 @@ def workers():
 def nodes():
     for engine, packets, unit, scale in (("slotted", 2e7, "ns", 1e9), ("events", 5e5, "µs", 1e6)):
         tasks = [running(ring(count, steps=500, runs=int(packets / count / 500)), engine) for count in (10, 1000)]
-        small, large = median_seconds(*tasks) / packets * scale
+        small, large = median_seconds(*tasks, rounds=9) / packets * scale
         row(
             f"{engine.title()}, 1,000 nodes over 10",
             f"{large:.3g} {unit}, {small:.3g} {unit}",
@@ -138,7 +141,7 @@ def clusters():
     tasks = [
         running(each, "events") for each in (star, *(star.replace(tiers=[tier | keys]) for keys in variants.values()))
     ]
-    base, *costs = median_seconds(*tasks) / [int(task().dataset["transmissions"]) for task in tasks]
+    base, *costs = median_seconds(*tasks, rounds=9) / [int(task().dataset["transmissions"]) for task in tasks]
     for name, cost in zip(variants, costs, strict=True):
         row(f"30 clusters over the star, {name}", f"{cost * 1e6:.2f} µs, {base * 1e6:.2f} µs", cost / base, ("≤", 2))
 

@@ -6,6 +6,7 @@ or until there is enough of it to be worth a call into compiled code. The result
 
 import copy
 import itertools
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,12 +27,14 @@ _ENOUGH = 4096
 
 
 def hops_of(packets: Sequence[Packet]) -> Hops:
-    receptions = [reception for packet in packets for reception in packet.hops]
-    bounds = np.fromiter(itertools.accumulate([len(packet.hops) for packet in packets], initial=0), np.int64)
-    gain, estimated = (
-        np.array([each[column] for each in receptions], np.complex128) for column in (GAIN, ESTIMATED_GAIN)
+    routes = [packet.hops for packet in packets]
+    receptions = list(itertools.chain.from_iterable(routes))
+    bounds = np.fromiter(itertools.accumulate(map(len, routes), initial=0), np.int64, len(routes) + 1)
+    gain, estimated, noise = (
+        np.fromiter(map(operator.itemgetter(column), receptions), kind, len(receptions))
+        for column, kind in ((GAIN, np.complex128), (ESTIMATED_GAIN, np.complex128), (NOISE, np.float64))
     )
-    return Hops(gain, estimated, np.array([each[NOISE] for each in receptions], np.float64), bounds)
+    return Hops(gain, estimated, noise, bounds)
 
 
 class Backlog:

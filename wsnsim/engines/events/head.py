@@ -12,7 +12,7 @@ from wsnsim.engines.events.backlog import hops_of
 from wsnsim.engines.events.fusion_center import FusionCenter
 from wsnsim.engines.events.node import AGGREGATE, Node
 from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, NOISE, Message, Packet, Route
-from wsnsim.engines.events.world import World
+from wsnsim.engines.events.world import Process, World
 from wsnsim.estimators.combiners import Combiner, Reports
 from wsnsim.radio import fates
 from wsnsim.radio.equalizer import distort, equalize
@@ -56,10 +56,10 @@ class Head(FusionCenter):
             message.end(fates.STALE)
             return
         message.end(fates.USED)
-        add_link_noise(self._world, [message])
         self._feedback_ns = message.sampled_ns
-        self._world.backlog.adopt(self.row, message.estimates)
-        self.send(self.downlinks)
+        if not self._world.feedback:
+            self._env.process(_adopt_feedback(self._world))
+        self._world.feedback.append((self, message))
 
     def combine(self, combiner: Combiner, diffusion: bool) -> None:
         """Diffusion uses what came since last time, and its own. A parent uses each child's latest."""
@@ -110,6 +110,16 @@ class Head(FusionCenter):
         for message in self.unread:
             message.end(fates.NO_ROUTE if self.node.is_up() else fates.NODE_DOWN)
         self.unread = []
+
+
+def _adopt_feedback(world: World) -> Process:
+    """All that reaches heads at one instant is worked out in one go."""
+    yield world.env.timeout(0)
+    arrived, world.feedback = world.feedback, []
+    add_link_noise(world, (message for _, message in arrived))
+    for head, message in arrived:
+        world.backlog.adopt(head.row, message.estimates)
+        head.send(head.downlinks)
 
 
 def add_link_noise(world: World, arrived: Iterable[Message]) -> None:

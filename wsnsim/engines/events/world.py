@@ -32,6 +32,7 @@ class World:
         self.travelling: dict[Packet, None] = {}  # packets that are waiting out their delay
 
         self.sending: dict[Any, None] = {}  # stations that hold a packet
+        self.feedback: list[tuple[Any, Message]] = []  # heads, and the estimates that they are about to adopt
         self.mortal = bool(scenario.energy or scenario.timing.outages)  # if not, nobody need ask who is up
         self.keeps_alarmed = not all(estimator.equalized for estimator in scenario.estimators)
         self._tick_ns, self._tick = -1, None
