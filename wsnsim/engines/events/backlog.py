@@ -8,6 +8,7 @@ import copy
 import itertools
 import operator
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +31,11 @@ def hops_of(packets: Sequence[Packet]) -> Hops:
     routes = [packet.hops for packet in packets]
     receptions = list(itertools.chain.from_iterable(routes))
     bounds = np.fromiter(itertools.accumulate(map(len, routes), initial=0), np.int64, len(routes) + 1)
-    gain, estimated, noise = (
-        np.fromiter(map(operator.itemgetter(column), receptions), kind, len(receptions))
-        for column, kind in ((GAIN, np.complex128), (ESTIMATED_GAIN, np.complex128), (NOISE, np.float64))
-    )
-    return Hops(gain, estimated, noise, bounds)
+
+    def column(place: int, kind: type) -> Any:
+        return np.fromiter(map(operator.itemgetter(place), receptions), kind, len(receptions))
+
+    return Hops(column(GAIN, complex), column(ESTIMATED_GAIN, complex), column(NOISE, float), bounds)
 
 
 class Backlog:
