@@ -44,7 +44,7 @@ def running(scenario, engine="auto", workers=1):
 
 def row(what, detail, value, target, unit="×"):
     met = value >= target[1] if target[0] == "≥" else value <= target[1]
-    goal = f"{target[0]} {target[1]:.3g}{unit}"
+    goal = f"{target[0]} {round(target[1], 2):g}{unit}"
     print(f"| {what} | {detail} | {value:.3g}{unit} | {goal} | {'met' if met else 'MISSED'} |", flush=True)
 
 
