@@ -81,16 +81,21 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Simulate a scenario, and compare it with theory."""
-    loaded = _load(scenario, settings, plugins)
-    how: dict[str, Any] = {
-        "engine": engine.value,
-        "workers": workers,
-        "scheduler": scheduler,
-        "progress": True,
-    }
-    where: dict[str, Any] = {"out": out, "force": force, "figures": _formats(figures), "save_trace": trace}
-    how |= {"ci_width_db": ci_width_db, "max_runs": max_runs, "keep_runs": keep_runs}
-    _print_result(wsnsim.run(loaded, **how, **where), as_json, out)
+    result = wsnsim.run(
+        _load(scenario, settings, plugins),
+        engine=engine.value,
+        workers=workers,
+        scheduler=scheduler,
+        ci_width_db=ci_width_db,
+        max_runs=max_runs,
+        out=out,
+        force=force,
+        figures=_formats(figures),
+        save_trace=trace,
+        keep_runs=keep_runs,
+        progress=True,
+    )
+    _print_result(result, as_json, out)
 
 
 @app.command()
@@ -133,20 +138,20 @@ def sweep(
     Exits with 1 if a point failed.
     """
     grid, points = arguments.parse_grid(over), [arguments.parse_point(each) for each in point or ()]
-    how: dict[str, Any] = {
-        "engine": engine.value,
-        "workers": workers,
-        "scheduler": scheduler,
-        "progress": True,
-    }
-    how |= {
-        "ci_width_db": ci_width_db,
-        "max_runs": max_runs,
-        "out": out,
-        "force": force,
-        "figures": _formats(figures),
-    }
-    result = wsnsim.sweep(_load(scenario, settings, plugins), grid, points=points or None, **how)
+    result = wsnsim.sweep(
+        _load(scenario, settings, plugins),
+        grid,
+        points=points or None,
+        engine=engine.value,
+        workers=workers,
+        scheduler=scheduler,
+        ci_width_db=ci_width_db,
+        max_runs=max_runs,
+        out=out,
+        force=force,
+        figures=_formats(figures),
+        progress=True,
+    )
     _print_result(result, as_json, out)
     if result.failures:
         raise Exit(1)

@@ -17,7 +17,8 @@ from wsnsim.study.paper import paper_scenarios
 
 def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]) -> list[Table]:
     check_formats(formats)
-    options, scenarios = Options(workers=workers), paper_scenarios({"runs": runs})
+    options = Options(workers=workers)  # refuses a bad count before the folder is made
+    scenarios = paper_scenarios({"runs": runs})
     paths = {case: folder / (re.sub(r"[^\w.]+", "-", case.lower()) + ".nc") for case in scenarios}
     with claim_folder(folder):
         for path in paths.values():

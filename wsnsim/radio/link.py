@@ -106,6 +106,11 @@ class Link(Parameters):
         if not isinstance(self.fading, Rayleigh):
             raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
 
+    @property
+    def equalizer_unbounded(self) -> bool:
+        """An alarm that tests h lets through an ĥ near 0, so the equalized noise has infinite variance."""
+        return self.alarm == "true-snr" and bool(np.any(self.estimation_error_variance))
+
     def path_gain(self, distance_m: Any) -> Any:
         exponent = self.path_loss_exponent
         return log_distance_gain(distance_m, exponent, self.reference_distance_m, self.reference_loss_db)

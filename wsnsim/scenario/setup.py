@@ -69,6 +69,19 @@ class Setup:
         return float(np.sum(self.duration_ns / NS_PER_S / periods_s))
 
     @property
+    def drift_per_step(self) -> float:
+        """The variance that each entry of the parameter gains in one period."""
+        return self.scenario.signal.drift_variance_per_s * self.period_ns / NS_PER_S
+
+    @property
+    def links_redrawn_by(self) -> str | None:
+        """The key that gives each run links of its own, if there is one."""
+        scenario = self.scenario
+        return (
+            "network.redraw" if scenario.network.redraw else "link.shadowing_db" if scenario.link.shadowing_db else None
+        )
+
+    @property
     def steady_steps(self) -> int:
         """The last fifth of the steps counts as steady."""
         return max(1, self.scenario.steps // 5)

@@ -19,6 +19,7 @@ from wsnsim.study.statistics import interval_width_db
 from wsnsim.study.workers import Cluster, Workers, local_workers
 
 _TASK_S = 0.5
+_MOST_FINISHED = 8  # on resuming, jobs finish as they are loaded, and each holds its tally until it is taken
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Execution:
             if not self._running:
                 self._submit(*self._suspects[0])
             return
-        while len(self._running) < self._workers.capacity and not self._finished_piles_up():
+        while len(self._running) < self._workers.capacity and len(self._finished) <= _MOST_FINISHED:
             if self._open:
                 job = self._open[0]
                 if job.waiting:
@@ -101,9 +102,6 @@ class Execution:
                 self._plan(self._unopened.popleft())
             else:
                 return
-
-    def _finished_piles_up(self) -> bool:
-        return len(self._finished) > 8
 
     def _submit(self, job: Job, runs: range) -> None:
         self._running[self._workers.submit(job, runs)] = job, runs

@@ -23,7 +23,7 @@ def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator
         if limit is not None and (step_size := getattr(estimator, "step_size", 0)) >= limit:
             yield f"{estimator.name}: step_size {step_size:g} is past the stability limit {limit:.4g}."
     yield from snapshot.concerns(scenario.network.min_delivery)
-    if any(level.link.alarm == "true-snr" and np.any(level.link.estimation_error_variance) for level in setup.levels):
+    if any(level.link.equalizer_unbounded for level in setup.levels):
         yield 'With alarm = "true-snr" and estimation error, rare outliers rule the MSD, and intervals are too narrow.'
     forwarded = scenario.network.routing != "direct" or any(tier.mode == "relay" for tier in scenario.tiers)
     for estimator in scenario.estimators:

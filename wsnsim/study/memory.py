@@ -20,8 +20,7 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
     """Bytes, by the keys that drive them. These are low estimates: a refusal must be certain."""
     scenario, nodes, length = setup.scenario, setup.nodes, setup.length
     count, signal = len(scenario.estimators), scenario.signal
-    varied = isinstance(signal.regressor_correlation, tuple) or isinstance(signal.regressor_variance, tuple)
-    distinct = len(np.unique([signal.regressor_correlation or 0])) if varied else 1
+    distinct = len(np.unique(signal.regressor_correlation or 0))
     needs: dict[str, float] = {
         "steps, the length of signal.parameter or the number of estimators": scenario.steps
         * count

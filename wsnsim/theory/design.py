@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.units import NS_PER_S, to_db
+from wsnsim.core.units import to_db
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.model import setup_of
 from wsnsim.scenario.setup import Setup
@@ -43,8 +43,7 @@ class StepSizes:
 
     def _curve(self, log_step: float, steps: int) -> Reals:
         signal, recursion = self._setup.scenario.signal, self._recursion.with_step_size(math.exp(log_step))
-        drift = signal.drift_variance_per_s * self._setup.period_ns / NS_PER_S
-        return learning_curve(recursion, [(0, np.array(signal.parameter))], drift, steps)[0]
+        return learning_curve(recursion, [(0, np.array(signal.parameter))], self._setup.drift_per_step, steps)[0]
 
     def _steady_db(self, log_step: float) -> float:
         steady = solve(self._setup, self._recursion.with_step_size(math.exp(log_step)), self._kind, False).steady_msd_db

@@ -10,7 +10,7 @@ import numpy as np
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Reals
 from wsnsim.core.rules import of_nodes
-from wsnsim.core.units import NS_PER_S, to_db, to_ns
+from wsnsim.core.units import to_db, to_ns
 from wsnsim.estimators import BcClms, Clms, ConventionalClms, Estimator
 from wsnsim.estimators.lms import Lms
 from wsnsim.radio.fading import Fading
@@ -68,7 +68,7 @@ def predict(setup: Setup, *, curves: bool = True) -> Prediction:
     link = setup.scenario.link
     if _link_obstacle(setup):
         return Prediction(estimators, None)
-    if link.alarm == "true-snr" and np.any(link.estimation_error_variance):
+    if link.equalizer_unbounded:
         success = link_moments(
             replace(setup, scenario=setup.scenario.replace({"link.estimation_error_variance": 0})), True
         ).success
@@ -81,8 +81,7 @@ def _link_obstacle(setup: Setup) -> str | None:
     scenario = setup.scenario
     if key := next(asynchronous_settings(setup), None):
         return f"Theory covers the synchronous star with fading that is independent in time; {key} goes beyond it."
-    if scenario.network.redraw or scenario.link.shadowing_db:
-        key = "network.redraw" if scenario.network.redraw else "link.shadowing_db"
+    if key := setup.links_redrawn_by:
         return f"Theory covers fixed links; {key} draws new ones for each run."
     law = type(scenario.link.fading)
     owners = [next(base for base in law.__mro__ if name in vars(base)) for name in ("survival", "coefficients")]
@@ -104,7 +103,7 @@ def obstacle(setup: Setup, estimator: Estimator) -> str | None:
         return f"Theory covers clms, bc-clms and conventional-clms, not {estimator.kind}."
     if getattr(estimator, "link_noise_variance", None) == "online":
         return 'Theory needs a fixed compensation; link_noise_variance = "online" learns it.'
-    if estimator.equalized and link.alarm == "true-snr" and np.any(link.estimation_error_variance):
+    if estimator.equalized and link.equalizer_unbounded:
         return 'With link.alarm = "true-snr", ĥ can be near 0, so the equalized noise has infinite variance.'
     return None
 
@@ -153,7 +152,7 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
         limit = f"{recursion.mean_square_limit:.4g}"
         return replace(result, note=f"step_size {recursion.mu:g} is past the mean-square stability limit {limit}.")
 
-    drift = signal.drift_variance_per_s * setup.period_ns / NS_PER_S
+    drift = setup.drift_per_step
     endless = drift and (s.link_noise.any() or s.leak.any())
     if curves or endless:
         msd, mean_error = learning_curve(recursion, levels, drift, scenario.steps)

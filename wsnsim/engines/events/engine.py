@@ -73,7 +73,7 @@ class Run:
 
     def _steps(self) -> Process:
         world, hierarchy, energy = self.world, self._hierarchy, self.world.scenario.energy
-        read, drains = world.backlog.read, energy and (energy.listen_w or energy.sleep_w)
+        read = world.backlog.read
         for step, time_ns in enumerate(world.setup.step_times_ns.tolist()):
             yield At(world.env, time_ns, READ)
             if hierarchy.heads:
@@ -81,8 +81,7 @@ class Run:
             else:
                 read(hierarchy.sink.row, step, True)
             if energy:
-                if drains:
-                    world.alive()
+                world.book_idle_drain()
                 self._spent_j[step] = world.health.spent_j
 
     def _read_all(self, step: int) -> None:
@@ -112,13 +111,12 @@ class Run:
             "transmissions": np.array(sum(node.transmissions for node in world.nodes)),
         }
         if world.scenario.tiers:
-            sums["messages"] = np.array(sum(node.messages for node in world.nodes))
             sums["message_fates"] = np.sum([node.message_fates for node in world.nodes], axis=0)
         return sums
 
     def _add_energy(self, tally: Tally) -> None:
         world = self.world
-        world.alive()
+        world.book_idle_drain()
         deaths_s = np.sort([node.died_s for node in world.sensors])
         tally.sums["energy_j"] = np.array([node.spent_j for node in world.nodes[:-1]])
         tally.sums["spent_j"] = self._spent_j

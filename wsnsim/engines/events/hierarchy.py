@@ -32,12 +32,10 @@ class Hierarchy:
             self._apply(world.organizer.plan())  # nobody depends on another node, so slots stay as they are
             return
         rounds = [tier.clustering.round_steps for tier in self._tiers if tier.clustering.round_steps]
-        drains = world.scenario.energy and (world.scenario.energy.listen_w or world.scenario.energy.sleep_w)
         for step in range(world.scenario.steps):
             if step:
                 yield At(world.env, step * world.setup.period_ns, ORGANIZE)
-            if drains:
-                world.alive()
+            world.book_idle_drain()
             if not step or world.health.changed or any(step % length == 0 for length in rounds):
                 world.health.changed = False
                 self._apply(world.organizer.plan(step, world.alive(), np.array([n.charge_j for n in world.nodes])))

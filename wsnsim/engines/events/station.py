@@ -35,14 +35,14 @@ class Station:
         self._sensitivity_w = links.sensitivity_w(node.number)
         self._listen_w = energy.listen_w if (energy := world.scenario.energy) and node is not world.sink else 0.0
         self._queue: deque[tuple[Link, Packet]] = deque()
-        self._busy = self._handed_on = False
+        self._handed_on = False
         self._outcome, self._work = fates.ACCESS_FAILURE, self._env.event()
         self._airtime_of = functools.cache(mac.airtime_ns)
         self._env.process(self._serve())
 
     def enqueue(self, link: Link, packet: Packet) -> None:
-        if not self._busy:
-            self._busy, self._link, self._packet, self._handed_on = True, link, packet, False
+        if self not in self._world.sending:
+            self._link, self._packet, self._handed_on = link, packet, False
             self._world.sending[self] = None
             self._work.succeed()
             return
@@ -52,7 +52,8 @@ class Station:
             dropped.end(fates.QUEUE_DROP)
 
     def held(self) -> Iterator[Packet]:
-        if self._busy and not self._handed_on:
+        """Of a station in ``world.sending``."""
+        if not self._handed_on:
             yield self._packet
         yield from (packet for _, packet in self._queue)
 
@@ -71,7 +72,7 @@ class Station:
             if self._queue:
                 (self._link, self._packet), self._handed_on = self._queue.popleft(), False
             else:
-                self._busy, self._work = False, self._env.event()
+                self._work = self._env.event()
                 del self._world.sending[self]
                 yield self._work
 

@@ -58,5 +58,10 @@ class World:
             self._tick_ns, self._tick = time_ns, self.env.timeout(time_ns - self.env.now)
         return self._tick
 
+    def book_idle_drain(self) -> None:
+        """Bring every battery up to now, so that deaths by listening or sleeping are noticed."""
+        if (energy := self.scenario.energy) and (energy.listen_w or energy.sleep_w):
+            self.alive()
+
     def alive(self) -> Any:
         return np.array([node.is_up() for node in self.nodes])

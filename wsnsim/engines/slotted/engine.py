@@ -30,10 +30,9 @@ def obstacle(setup: Setup) -> str | None:
 
 def batch_runs(setup: Setup) -> int:
     """How many runs are simulated together: a power of two that does not depend on how many there are."""
-    scenario = setup.scenario
-    if scenario.network.redraw or scenario.link.shadowing_db:
+    if setup.links_redrawn_by:
         return 1
-    fitting = _NUMBERS_AT_ONCE // (scenario.steps * setup.nodes * (setup.length + 1))
+    fitting = _NUMBERS_AT_ONCE // (setup.scenario.steps * setup.nodes * (setup.length + 1))
     return 1 << min(max(fitting, 1).bit_length() - 1, 8)
 
 
@@ -56,7 +55,6 @@ class SlottedEngine:
         self._setup = setup
         scenario = setup.scenario
         self._chunk_steps = min(scenario.steps, max(1, _NUMBERS_AT_ONCE // (setup.nodes * (setup.length + 1))))
-        self._links_vary = bool(scenario.network.redraw or scenario.link.shadowing_db)
         self._first_budget = self._budget(0)
         self._correlation = of_nodes(scenario.link.fading.correlation, setup.nodes)
         self._estimated = bool(np.any(scenario.link.estimation_error_variance))
@@ -71,7 +69,7 @@ class SlottedEngine:
 
     def simulate(self, runs: range) -> Tally:
         setup, scenario = self._setup, self._setup.scenario
-        batch = _Batch(setup, runs, self._budget(runs.start) if self._links_vary else self._first_budget)
+        batch = _Batch(setup, runs, self._budget(runs.start) if setup.links_redrawn_by else self._first_budget)
         for first in range(0, scenario.steps, self._chunk_steps):
             shape = len(runs), min(self._chunk_steps, scenario.steps - first), setup.nodes
             grid = _grid(*shape)
