@@ -117,10 +117,10 @@ def test_bc_clms_stays_unbiased_through_the_hierarchy_and_clms_does_not(tier):
     online = {"kind": "bc-clms", "name": "online", "step_size": 0.03, "link_noise_variance": "online"}
     estimators = [wsnsim.Clms(step_size=0.03), wsnsim.BcClms(step_size=0.03), online]
     tiers = [tier | {"clustering": {"kind": "k-means", "clusters": 3}}]
-    dataset = run(ring({"link.noise_variance": 0.2}, nodes=12, runs=30, steps=300, tiers=tiers, estimators=estimators))
+    dataset = run(ring({"link.noise_variance": 0.2}, nodes=12, runs=240, steps=300, tiers=tiers, estimators=estimators))
     assert bias_misses(dataset, "bc-clms") <= 1
     assert bias_misses(dataset, "online") <= 1
-    assert bias_misses(dataset, "clms") > 1
+    assert bias_misses(dataset, "clms") > 3
 
 
 def test_an_estimate_gains_the_noise_of_the_link_that_it_crosses():
