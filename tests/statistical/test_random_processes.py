@@ -5,6 +5,7 @@ from scipy import special, stats
 import wsnsim
 from tests.support import FALSE_ALARM, PERFECT, assert_mean, assert_share, ring, run, windows_of
 from wsnsim.core.streams import Cells, Stream, normals
+from wsnsim.core.time_grid import TimeGrid
 from wsnsim.engines.events.channel import Channel
 from wsnsim.scenario.model import setup_of
 from wsnsim.sensing.parameter_path import ParameterPath
@@ -42,7 +43,7 @@ def coefficients(fading, times_s, links=3000):
     """h of many links at some times, as the event engine sees it."""
     setup = setup_of(ring({"link.fading": fading, "link.transmit_power_w": 0.245**2.5}, period_s=0.5))
     (link_map,) = setup.link_maps(0)
-    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.period_ns, True) for run in range(links)]
+    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.grid, True) for run in range(links)]
     return np.array([[channel.receive(round(time * 1e9))[0] for time in times_s] for channel in channels])
 
 
@@ -86,7 +87,7 @@ def test_shadowing_is_fixed_in_a_run_and_log_normal_across_runs():
 
 def test_the_parameter_is_a_brownian_motion_between_periods_too():
     signal, runs = wsnsim.Signal(parameter=[0, 0], drift_variance_per_s=0.3), 4000
-    path = ParameterPath(signal, 1, range(runs), 2 * 10**9, 3)
+    path = ParameterPath(signal, 1, range(runs), TimeGrid(2), 3)
     times_s = np.array([0, 0.1, 0.1001, 0.9, 2, 2.7, 5.99])
     walk = np.stack([path.at(np.arange(runs), np.full(runs, round(time * 1e9))) for time in times_s], axis=-1)
     moves = np.diff(walk).reshape(2 * runs, -1) / np.sqrt(0.3 * np.diff(times_s))

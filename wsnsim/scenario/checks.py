@@ -8,7 +8,6 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.units import to_ns
 from wsnsim.radio.link import NEAREST_M
 from wsnsim.radio.mac import IdealMac, Tdma
 from wsnsim.scenario.setup import Setup
@@ -62,7 +61,7 @@ def _times(setup: Setup) -> None:
     duration_s = scenario.steps * scenario.period_s
     if duration_s > limits.SECONDS:
         raise InputError(f"steps × period_s is {duration_s:g} s; reduce one, to at most {limits.SECONDS:g} s", "steps")
-    if to_ns(scenario.fusion.deadline_s) >= setup.period_ns:
+    if setup.grid.ns(scenario.fusion.deadline_s) >= setup.period_ns:
         raise refusal(scenario.fusion.deadline_s, f"less than period_s = {scenario.period_s:g}", "fusion.deadline_s")
     if scenario.timing.period_s and duration_s / np.min(scenario.timing.period_s) > limits.SAMPLES_PER_NODE / 4:
         allowed = f"a period that gives at most {limits.SAMPLES_PER_NODE // 4:,} samples in a run"
@@ -129,7 +128,7 @@ def _positions(setup: Setup) -> None:
 
 def _tiers(setup: Setup) -> None:
     tiers, network = setup.scenario.tiers, setup.scenario.network
-    if sum(setup.waits_ns) + to_ns(setup.scenario.fusion.deadline_s) >= setup.period_ns:
+    if sum(setup.waits_ns) + setup.grid.ns(setup.scenario.fusion.deadline_s) >= setup.period_ns:
         raise InputError("the tiers' wait_s and fusion.deadline_s must add up to less than period_s", "tiers")
     if setup.scenario.energy and setup.scenario.energy.head_battery_j and not network.heads_m:
         raise InputError("is for the dedicated heads of network.heads_m, and there are none", "energy.head_battery_j")

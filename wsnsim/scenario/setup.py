@@ -8,10 +8,12 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.rules import of_nodes
-from wsnsim.core.streams import Cells
-from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.core.streams import Cells, Stream
+from wsnsim.core.time_grid import TimeGrid
+from wsnsim.core.units import NS_PER_S
 from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.levels import Level, LinkMap
+from wsnsim.sensing.clock import TrueTime
 from wsnsim.sensing.gaussian import GaussianSignal, Sensors
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.recording import RecordedSignal
@@ -54,9 +56,13 @@ class Setup:
         """The length of the parameter."""
         return len(self.recording.data) - 1 if self.recording else len(self.scenario.signal.parameter or ())
 
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return TimeGrid(self.scenario.period_s)
+
     @property
     def period_ns(self) -> int:
-        return to_ns(self.scenario.period_s)
+        return self.grid.period_ns
 
     @property
     def duration_ns(self) -> int:
@@ -89,7 +95,7 @@ class Setup:
     @cached_property
     def step_times_ns(self) -> Integers:
         """When each step's estimate is read."""
-        return np.arange(self.scenario.steps) * self.period_ns + to_ns(self.scenario.fusion.deadline_s)
+        return np.arange(self.scenario.steps) * self.period_ns + self.grid.ns(self.scenario.fusion.deadline_s)
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -116,11 +122,26 @@ class Setup:
             for tier, level in zip(tiers, self.levels[1:], strict=True)
         ]
         # The other half of what is left of the period is for feedback to come back in.
-        share_ns = (self.period_ns - to_ns(self.scenario.fusion.deadline_s)) // (2 * max(1, sum(slow)))
+        share_ns = (self.period_ns - self.grid.ns(self.scenario.fusion.deadline_s)) // (2 * max(1, sum(slow)))
         return [
-            share_ns * late if tier.wait_s is None else to_ns(tier.wait_s)
+            share_ns * late if tier.wait_s is None else self.grid.ns(tier.wait_s)
             for tier, late in zip(tiers, slow, strict=True)
         ]
+
+    def clock(self, node: int, stream: Stream) -> TrueTime | None:
+        """Of a sensor or a dedicated head. None for one that keeps true time."""
+        clock = self.scenario.timing.clock
+        if clock.is_perfect:
+            return None
+        try:
+            true_time = clock.on(self.grid).start(node, stream.generator("clock"))
+            if node >= self.nodes:
+                true_time(0)
+        except LookupError:
+            if node < self.nodes:
+                raise
+            return None  # a user's clock with a list for the sensors alone; a warning says so
+        return true_time
 
     def deployment_in(self, run: int) -> Deployment:
         network, positions = self.scenario.network, self.deployment.positions_m
@@ -141,5 +162,5 @@ class Setup:
         scenario = self.scenario
         if self.recording:
             return self.recording
-        path = ParameterPath(scenario.signal, scenario.seed, runs, self.period_ns, scenario.steps)
+        path = ParameterPath(scenario.signal, scenario.seed, runs, self.grid, scenario.steps)
         return GaussianSignal(scenario.seed, self._sensors, path)

@@ -4,21 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsnsim.core.units import to_ns
 from wsnsim.radio.mac import IdealMac
 from wsnsim.scenario.setup import Setup
-from wsnsim.sensing.clock import Clock, Crystal
-
-
-def keeps_true_time(clock: Clock) -> bool:
-    return type(clock) is Crystal and not (np.any(clock.error_s) or np.any(clock.drift_ppm) or clock.tolerance_ppm)
 
 
 def asynchronous_settings(setup: Setup) -> Iterator[str]:
     """The keys that keep update i from using exactly the samples i, each over one modelled link."""
     scenario = setup.scenario
     timing, network = scenario.timing, scenario.network
-    periods_ns = {to_ns(period) for period in np.atleast_1d(timing.period_s or scenario.period_s).tolist()}
+    periods_ns = {setup.grid.exact_ns(period) for period in np.atleast_1d(timing.period_s or scenario.period_s).tolist()}
     settings = {
         "tiers": scenario.tiers,
         "mac.kind": type(scenario.mac) is not IdealMac,
@@ -27,7 +21,7 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
         "timing.period_s": periods_ns != {setup.period_ns},
         "timing.offset_s": isinstance(timing.offset_s, str) or np.any(timing.offset_s),
         "timing.jitter_s": np.any(timing.jitter_s),
-        "timing.clock": not keeps_true_time(timing.clock),
+        "timing.clock": not timing.clock.is_perfect,
         "timing.duty_cycle": np.min(timing.duty_cycle) < 1,
         "timing.outages": timing.outages,
         "timing.delay_s": setup.levels[0].delayed,

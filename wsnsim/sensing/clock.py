@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated
+from fractions import Fraction
+from typing import Annotated, Self
 
 import numpy as np
 
-from wsnsim.core.errors import refusal
+from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import Interval, PerNode, number, of_node
-from wsnsim.core.units import to_ns
+from wsnsim.core.time_grid import TimeGrid, multiple
+from wsnsim.core.units import NS_PER_S, to_ns
 
 TrueTime = Callable[[int], int]
 
@@ -21,7 +23,23 @@ class Clock(Plugin):
 
     @abstractmethod
     def start(self, node: int, random: np.random.Generator) -> TrueTime:
-        """A function from what this node's clock reads to the true time then, both in nanoseconds."""
+        """A function from what this node's clock reads to the true time then, both in nanoseconds.
+
+        ``node`` counts the sensors from 0, and then any dedicated heads.
+        """
+
+    @property
+    def is_perfect(self) -> bool:
+        return False
+
+    @property
+    def largest_step_back_ns(self) -> int:
+        """How far the true time of a reading can lie before that of an earlier reading."""
+        return 0
+
+    def on(self, grid: TimeGrid) -> Self:
+        """The clock with its own periods in step with the scenario's."""
+        return self
 
 
 class Crystal(Clock):
@@ -42,6 +60,22 @@ class Crystal(Clock):
         if self.resync_s and np.max(np.abs(self.error_s)) >= self.resync_s:
             raise refusal(self.error_s, f"less than resync_s = {self.resync_s:g} either way", "error_s")
 
+    @property
+    def is_perfect(self) -> bool:
+        return type(self) is Crystal and not (np.any(self.error_s) or np.any(self.drift_ppm) or self.tolerance_ppm)
+
+    @property
+    def largest_step_back_ns(self) -> int:
+        if not self.resync_s:
+            return 0
+        drift = (np.max(np.abs(self.drift_ppm)) + self.tolerance_ppm) * 1e-6
+        return to_ns((drift * self.resync_s + np.max(np.abs(self.error_s))) / (1 - drift))
+
+    def on(self, grid: TimeGrid) -> Self:
+        if not self.resync_s or grid.ns(self.resync_s) in (0, to_ns(self.resync_s)):
+            return self
+        return self.model_copy(update={"resync_s": grid.ns(self.resync_s) / NS_PER_S})
+
     def start(self, node: int, random: np.random.Generator) -> TrueTime:
         drift = (of_node(self.drift_ppm, node) + self.tolerance_ppm * random.uniform(-1, 1)) * 1e-6
         # Only the small correction is a float, so a clock with no drift is exact for ever.
@@ -54,3 +88,25 @@ class Crystal(Clock):
             return local_ns - error_ns - round((local_ns - error_ns) * gain)
 
         return true_time
+
+
+def next_slot_ns(true_time: TrueTime, now: int, offset_ns: int, cycle_ns: Fraction | int) -> int:
+    """The first true time from ``now`` on at which the clock reads offset + k × cycle."""
+
+    def start_of(slot: int) -> int:
+        return true_time(offset_ns + multiple(slot, cycle_ns))
+
+    reading_ns = 2 * now - true_time(now)  # exact if the clock has no drift
+    later = -((offset_ns - reading_ns) // cycle_ns)
+    earlier, stride = later - 1, 1
+    # A drifting clock leaves that guess ever further behind, so the strides double.
+    while start_of(earlier) >= now:
+        earlier, later, stride = earlier - stride, earlier, 2 * stride
+    while start_of(later) < now:
+        earlier, later, stride = later, later + stride, 2 * stride
+        if stride > 2**80:
+            raise InputError(f"never reaches the true time {now / NS_PER_S:g} s; expected it to run on", "timing.clock")
+    while later - earlier > 1:
+        middle = (earlier + later) // 2
+        earlier, later = (earlier, middle) if start_of(middle) >= now else (middle, later)
+    return start_of(later)

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.streams import Cells, normals
-from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.core.time_grid import TimeGrid
+from wsnsim.core.units import NS_PER_S
 from wsnsim.sensing.signal import Signal
 
 _HALVINGS = 30  # leaves out a billionth of one period's variance
@@ -17,9 +18,10 @@ class ParameterPath:
     The random walk is drawn at whole periods, and filled in between by Lévy's midpoint construction.
     """
 
-    def __init__(self, signal: Signal, seed: int, runs: range, period_ns: int, steps: int) -> None:
+    def __init__(self, signal: Signal, seed: int, runs: range, grid: TimeGrid, steps: int) -> None:
+        period_ns = grid.period_ns
         self._levels = np.array([signal.parameter, *(jump.parameter for jump in signal.jumps)], np.complex128)
-        self._jumps_ns = np.array([to_ns(jump.time_s) for jump in signal.jumps], np.int64)
+        self._jumps_ns = np.array([grid.ns(jump.time_s) for jump in signal.jumps], np.int64)
         self._seed, self._first_run, self._period_ns = seed, runs.start, period_ns
         self._spread = np.sqrt(signal.drift_variance_per_s * period_ns / NS_PER_S)
         self.length = self._levels.shape[1]

@@ -1,7 +1,9 @@
 """When sensors take their samples."""
 
+import heapq
 import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,8 +12,17 @@ from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import INTERVAL, SECONDS, FractionPerNode, Interval, NodeId, PerNode, Seconds, of_node
 from wsnsim.core.streams import Stream, one_by_one
-from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.core.time_grid import TimeGrid, multiple
+from wsnsim.core.units import NS_PER_S
 from wsnsim.sensing.clock import Clock, Crystal, TrueTime
+
+Instants = Iterator[tuple[int, int]]
+"""The number of each sample, and its time in nanoseconds."""
+
+ASLEEP = -1
+"""The number of an instant at which a sleeping node takes no sample."""
+
+_JITTER_REACH = 10  # standard deviations; a normal error goes further once in 10²³
 
 
 class Outage(Parameters):
@@ -37,7 +48,7 @@ class Sampling(Parameters):
     offset_s: Annotated[PerNode | Literal["random"], SECONDS.for_each_node().or_words("random")] = 0.0
     """When sampling starts; "random" is uniform within one period, for each node and run."""
     jitter_s: Annotated[PerNode, SECONDS.for_each_node()] = 0.0
-    """Standard deviation of a normal error in each sampling time. It does not accumulate."""
+    """Standard deviation of a normal error in each sampling time. It does not accumulate, and may reorder samples."""
     clock: Annotated[Clock, Clock.choice()] = Crystal()
     """The nodes' clocks. Default: perfect."""
     duty_cycle: FractionPerNode = 1.0
@@ -51,40 +62,62 @@ class Sampling(Parameters):
         if self.duty_period_s is None and np.min(self.duty_cycle) < 1:
             raise InputError("is missing; a duty_cycle below 1 needs it, in seconds", "duty_period_s")
 
-    def instants(self, stream: Stream, period_s: float, true_time: TrueTime | None) -> Iterator[tuple[int, int]]:
-        """The number and true time in nanoseconds of each sample of one node, without end."""
+    def instants(self, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None) -> Instants:
+        """One node's samples in the order of their true times, until past the end of the run."""
         node = stream.node
-        period_ns = to_ns(of_node(self.period_s or period_s, node))
-        if isinstance(self.offset_s, str):
-            offset_ns = int(stream.generator("offset").integers(period_ns))
-        else:
-            offset_ns = to_ns(of_node(self.offset_s, node))
-
-        times: Iterator[int] = itertools.count(offset_ns, period_ns)
-        if self.sampling == "poisson":
-            arrivals = stream.generator("poisson")
-            gaps = one_by_one(lambda _, count: arrivals.exponential(period_ns, count))
-            times = (offset_ns + time for time in itertools.accumulate(map(round, gaps)))
-        samples: Iterator[tuple[int, int]] = enumerate(times)
-
+        period_ns = max(grid.exact_ns(of_node(self.period_s or grid.period_s, node)), Fraction(1))
+        samples: Instants = enumerate(self._local_times(stream, grid, period_ns))
         if self.duty_period_s and (duty := of_node(self.duty_cycle, node)) < 1:
-            samples = _while_awake(samples, to_ns(self.duty_period_s), duty)
+            samples = _while_awake(samples, max(grid.exact_ns(self.duty_period_s), Fraction(1)), duty)
+        jitter_ns = of_node(self.jitter_s, node) * NS_PER_S
+        if not (true_time or jitter_ns):
+            return samples
+
         if true_time:
             samples = ((number, true_time(time)) for number, time in samples)
-            # A clock that starts far ahead has passed its first instants before the run begins.
-            samples = itertools.dropwhile(lambda sample: sample[1] <= -period_ns, samples)
-        if jitter_ns := of_node(self.jitter_s, node) * NS_PER_S:
-            jitter = stream.generator("jitter")
-            errors = one_by_one(lambda _, count: jitter.normal(0, jitter_ns, count))
-            samples = ((number, time + round(next(errors))) for number, time in samples)
-        return samples
+        jitter = stream.generator("jitter")
+        errors = one_by_one(lambda _, count: jitter.normal(0, jitter_ns, count).round())
+        # A clock that starts far ahead has passed its first instants before the run begins.
+        earliest_ns = -round(period_ns)
+        samples = itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
+        reach_ns = round(_JITTER_REACH * jitter_ns) + self.clock.largest_step_back_ns
+        samples = _in_order(samples, errors, min(reach_ns, _JITTER_REACH * duration_ns))  # bounded for absurd input
+        return itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
+
+    def _local_times(self, stream: Stream, grid: TimeGrid, period_ns: Fraction) -> Iterator[int]:
+        """By the node's own clock."""
+        if isinstance(self.offset_s, str):
+            offset_ns = Fraction(int(stream.generator("offset").integers(round(period_ns))))
+        else:
+            offset_ns = grid.exact_ns(of_node(self.offset_s, stream.node))
+        if self.sampling == "poisson":
+            arrivals = stream.generator("poisson")
+            gaps = one_by_one(lambda _, count: arrivals.exponential(round(period_ns), count))
+            return itertools.islice(itertools.accumulate(map(round, gaps), initial=round(offset_ns)), 1, None)
+        if period_ns.denominator == 1:
+            return itertools.count(round(offset_ns), period_ns.numerator)
+        unit_ns = Fraction(1, period_ns.denominator * offset_ns.denominator)
+        counts = itertools.count(int(offset_ns / unit_ns), int(period_ns / unit_ns))
+        return (multiple(count, unit_ns) for count in counts)
 
 
-ASLEEP = -1
-"""The number of an instant at which a sleeping node takes no sample."""
+def _while_awake(samples: Instants, cycle_ns: Fraction, duty: float) -> Instants:
+    """Skipped instants are marked, not dropped: a node that is never awake must not search for ever."""
+    awake_ns = Fraction(duty) * cycle_ns
+    sleep_ns = wake_ns = 0
+    for number, time in samples:
+        if time >= wake_ns:
+            cycle = (time + Fraction(1, 2)) // cycle_ns
+            sleep_ns = round(cycle * cycle_ns + awake_ns)
+            wake_ns = multiple(cycle + 1, cycle_ns)
+        yield (number if time < sleep_ns else ASLEEP), time
 
 
-def _while_awake(samples: Iterator[tuple[int, int]], cycle_ns: int, duty: float) -> Iterator[tuple[int, int]]:
-    # Skipped instants are marked, not dropped: a node that is never awake must not search for ever.
-    awake_ns = round(duty * cycle_ns)
-    return ((number if time % cycle_ns < awake_ns else ASLEEP, time) for number, time in samples)
+def _in_order(samples: Instants, errors_ns: Iterator[float], reach_ns: int) -> Instants:
+    """Add the errors and sort, given that no sample comes more than ``reach_ns`` before one listed earlier."""
+    waiting: list[tuple[int, int]] = []
+    for (number, time), error in zip(samples, errors_ns, strict=False):
+        while waiting and waiting[0][0] <= time - reach_ns:
+            due, first = heapq.heappop(waiting)
+            yield first, due
+        heapq.heappush(waiting, (time + int(error), number))

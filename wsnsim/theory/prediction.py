@@ -10,7 +10,7 @@ import numpy as np
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Reals
 from wsnsim.core.rules import of_nodes
-from wsnsim.core.units import to_db, to_ns
+from wsnsim.core.units import to_db
 from wsnsim.estimators import BcClms, Clms, ConventionalClms, Estimator
 from wsnsim.estimators.lms import Lms
 from wsnsim.radio.fading import Fading
@@ -137,7 +137,7 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
     if s.moments.success.sum() < 1e-30:
         return EstimatorPrediction(note="No packet ever gets through, so the estimate stays at zero.")
     levels = [(0, np.array(signal.parameter))]
-    levels += [(-(-to_ns(jump.time_s) // setup.period_ns), np.array(jump.parameter)) for jump in signal.jumps]
+    levels += [(-(-setup.grid.ns(jump.time_s) // setup.period_ns), np.array(jump.parameter)) for jump in signal.jumps]
     parameter = [value for step, value in levels if step < scenario.steps][-1]
 
     result = EstimatorPrediction(max_step_size_mean=recursion.mean_limit)

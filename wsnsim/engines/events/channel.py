@@ -13,7 +13,8 @@ from wsnsim.core import limits
 from wsnsim.core.errors import refusal
 from wsnsim.core.rules import of_node
 from wsnsim.core.streams import Stream, one_by_one
-from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.core.time_grid import TimeGrid
+from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.packet import Reception
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.fading.scatter import Scatter, gauss_markov, sum_of_paths
@@ -30,7 +31,7 @@ class Channel:
     """
 
     def __init__(
-        self, links: LinkMap, sender: int, receiver: int, stream: Stream, period_ns: int, detailed: bool
+        self, links: LinkMap, sender: int, receiver: int, stream: Stream, grid: TimeGrid, detailed: bool
     ) -> None:
         self._stream, self._link, self._detailed = stream, links.link, detailed
         budget = links.budget(sender, receiver)
@@ -38,13 +39,13 @@ class Channel:
             budget = replace(budget, threshold=np.inf)
         self.analog, self._width = budget.analog, 2 if budget.error_spread else 1
         self._budget = budget = replace(budget, threshold=float(budget.threshold), amplitude=float(budget.amplitude))
-        self.delays = _delays(links, sender, stream)
+        self.delays = _delays(links, sender, stream, grid)
 
         history = links.measured and links.measured.get((sender, receiver))
         if history or self._link.fading.has_memory:
             changes = np.round(history.times_s * NS_PER_S).tolist() if history else [0]
             thresholds = rayleigh_threshold(history.delivery).tolist() if history else [budget.threshold]
-            self.receive = self._in_time(self._scatter(sender, period_ns), changes, thresholds)
+            self.receive = self._in_time(self._scatter(sender, grid.period_ns), changes, thresholds)
         else:
             self.receive = functools.partial(next, one_by_one(self._block))  # the time is its unused default
 
@@ -90,10 +91,10 @@ def _reception(budget: Budget, scatter: Any, error: Any) -> tuple[Any, Any, floa
     return 1.0, 1.0, budget.noise_variance, passed, abs(h) ** 2
 
 
-def _delays(links: LinkMap, sender: int, stream: Stream) -> Iterator[int] | None:
+def _delays(links: LinkMap, sender: int, stream: Stream, grid: TimeGrid) -> Iterator[int] | None:
     delay = links.level.delay_s
     if not isinstance(delay, Delay):
-        return itertools.repeat(delay_ns) if (delay_ns := to_ns(of_node(delay, sender))) else None
+        return itertools.repeat(delay_ns) if (delay_ns := grid.ns(of_node(delay, sender))) else None
     random = stream.generator("delay")
 
     def draw(first: int, count: int) -> Any:

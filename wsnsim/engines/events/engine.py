@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.units import NS_PER_S, to_ns
+from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.cooperation import cooperate
 from wsnsim.engines.events.hierarchy import Hierarchy
 from wsnsim.engines.events.order import FAIL, READ, At
@@ -43,7 +43,7 @@ class Run:
             node = world.nodes[world.deployment.number(outage.node)]
             for time_s, change in ((outage.from_s, 1), (outage.until_s, -1)):
                 if time_s is not None:
-                    event: Any = At(world.env, to_ns(time_s), FAIL)
+                    event: Any = At(world.env, setup.grid.ns(time_s), FAIL)
                     event.callbacks.append(lambda _, node=node, change=change: node.count_outage(change))
         world.env.process(self._hierarchy.organize())
         for node in world.sensors:

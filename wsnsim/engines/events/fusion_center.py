@@ -3,7 +3,6 @@
 The sink and every cluster head are this same process. A head also has an uplink.
 """
 
-from wsnsim.core.units import to_ns
 from wsnsim.engines.events.node import AGGREGATE, Node
 from wsnsim.engines.events.order import FUSE, At
 from wsnsim.engines.events.packet import Packet, Route, no_route
@@ -17,7 +16,7 @@ class FusionCenter:
         self.uplink: Route = no_route
         self.inbox: list[Packet] = []
         self._world, self._env, self._relays, self._fusion = world, world.env, relays, world.scenario.fusion
-        self._max_age_ns = None if self._fusion.max_age_s is None else to_ns(self._fusion.max_age_s)
+        self._max_age_ns = None if self._fusion.max_age_s is None else world.setup.grid.ns(self._fusion.max_age_s)
         energy, bits = world.scenario.energy, 8 * world.scenario.mac.payload(world.setup.length)
         self._aggregate_j = energy.aggregate_j(bits) if energy and node is not world.sink else 0.0
         self._periodic = self._fusion.policy == "periodic"
@@ -52,7 +51,7 @@ class FusionCenter:
             self._wake(self.inbox[-1])
 
     def _every_period(self) -> Process:
-        period_ns, time_ns = self._world.setup.period_ns, self._env.now + to_ns(self._fusion.deadline_s)
+        period_ns, time_ns = self._world.setup.period_ns, self._env.now + self._world.setup.grid.ns(self._fusion.deadline_s)
         while self.in_office:
             yield At(self._env, time_ns, FUSE)
             self.update()
@@ -60,7 +59,7 @@ class FusionCenter:
 
     def _when_packets_come(self) -> Process:
         timeout_s, env = self._fusion.timeout_s, self._env
-        timeout_ns = self._world.setup.period_ns if timeout_s is None else to_ns(timeout_s)
+        timeout_ns = self._world.setup.period_ns if timeout_s is None else self._world.setup.grid.ns(timeout_s)
         while self.in_office:
             yield self._first_heard
             if self._fusion.quorum:

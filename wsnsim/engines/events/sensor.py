@@ -10,7 +10,7 @@ from wsnsim.sensing.sampling import ASLEEP
 def sensor(world: World, node: Node) -> Process:
     until, new_packet, mortal, now = world.until, world.new_packet, world.mortal, 0
     for number, time in _instants(world, node):
-        if time > now:  # jitter cannot put a sample before the last one
+        if time > now:
             now = time
             yield until(now)
         if number != ASLEEP and (not mortal or node.is_up()):
@@ -19,7 +19,7 @@ def sensor(world: World, node: Node) -> Process:
 
 
 def _instants(world: World, node: Node) -> Iterator[tuple[int, int]]:
-    instants = world.scenario.timing.instants(node.stream, world.scenario.period_s, node.true_time)
+    instants = world.scenario.timing.instants(node.stream, world.setup.grid, world.setup.duration_ns, node.true_time)
     if not (recording := world.setup.recording):
         return instants
     recorded = (recording.row[node.number] >= 0).tolist()

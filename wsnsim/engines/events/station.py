@@ -3,6 +3,7 @@
 import functools
 from collections import deque
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 from wsnsim.core.streams import Stream
@@ -15,6 +16,7 @@ from wsnsim.engines.events.world import Process, World
 from wsnsim.radio import fates
 from wsnsim.radio.mac.base import Steps
 from wsnsim.scenario.levels import LinkMap
+from wsnsim.sensing.clock import next_slot_ns
 
 
 class Station:
@@ -30,6 +32,7 @@ class Station:
         self._mac = mac = links.level.mac
         self.airtime_ns = mac.airtime_ns(mac.payload(world.setup.length) + mac.overhead_bytes)
         self.slot, self.slots = 0, 1
+        self.exact_ns = world.setup.grid.exact_ns
         self.uniform, self.wait = stream.uniforms("backoff").__next__, self._env.timeout
         self._lots = stream.uniforms("bit-errors")
         self._sensitivity_w = links.sensitivity_w(node.number)
@@ -76,14 +79,9 @@ class Station:
                 del self._world.sending[self]
                 yield self._work
 
-    def wait_for_slot(self, offset_ns: int, cycle_ns: int) -> Any:
-        now, true_time = self._env.now, self._node.true_time or int
-        local_ns = offset_ns - (true_time(now) - 2 * now + offset_ns) // cycle_ns * cycle_ns
-        while true_time(local_ns - cycle_ns) >= now:
-            local_ns -= cycle_ns
-        while true_time(local_ns) < now:
-            local_ns += cycle_ns
-        return self.wait(true_time(local_ns) - now)
+    def wait_for_slot(self, offset_ns: int, cycle_ns: Fraction | int) -> Any:
+        now = self._env.now
+        return self.wait(next_slot_ns(self._node.true_time or int, now, offset_ns, cycle_ns) - now)
 
     def listen(self, duration_ns: int, after_ns: int = 0) -> Any:
         if self._listen_w:

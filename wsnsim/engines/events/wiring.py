@@ -56,7 +56,7 @@ class Wiring:
             links = world.organizer.link_maps[level]
             detailed = world.keeps_alarmed or not links.level.mac.instantaneous
             self._channels[key] = self._former_channels.get(key) or Channel(
-                links, sender, receiver, self._stream("link", level, sender), world.setup.period_ns, detailed
+                links, sender, receiver, self._stream("link", level, sender), world.setup.grid, detailed
             )
         return self._channels[key]
 

@@ -13,7 +13,6 @@ from wsnsim.engines.events.packet import Message, Packet
 from wsnsim.engines.events.tracing import Tracer
 from wsnsim.scenario.organizer import Organizer
 from wsnsim.scenario.setup import Setup
-from wsnsim.scenario.synchrony import keeps_true_time
 
 Process = Any  # a generator of SimPy events
 
@@ -48,9 +47,9 @@ class World:
             for number, charge_j in enumerate(self.organizer.full_batteries().tolist())
         ]
         self.sensors, self.sink = self.nodes[: setup.nodes], self.nodes[-1]
-        if not keeps_true_time(clock := scenario.timing.clock):
-            for node in self.sensors:
-                node.true_time = clock.start(node.number, node.stream.generator("clock"))
+        if not scenario.timing.clock.is_perfect:
+            for node in self.nodes[:-1]:
+                node.true_time = setup.clock(node.number, node.stream)
 
     def until(self, time_ns: int) -> Any:
         """A timeout. Sensors that sample together share one, so a synchronous step costs one event for all."""

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Generator
+from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 from wsnsim.core.plugins import Plugin
@@ -28,7 +29,10 @@ class Radio(Protocol):
     def wait(self, duration_ns: int) -> Any:
         """Yield this to sleep."""
 
-    def wait_for_slot(self, offset_ns: int, cycle_ns: int) -> Any:
+    def exact_ns(self, seconds: float) -> Fraction:
+        """A cycle's length, unrounded, so that it stays in step with the scenario's period."""
+
+    def wait_for_slot(self, offset_ns: int, cycle_ns: Fraction | int) -> Any:
         """Yield this to sleep until the node's own clock next reads offset + k × cycle."""
 
     def listen(self, duration_ns: int, after_ns: int = 0) -> Any:

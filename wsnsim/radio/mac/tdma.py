@@ -31,6 +31,8 @@ class Tdma(Mac):
     def access(self, radio: Radio) -> Steps:
         slot_ns = self.slot_ns(radio.airtime_ns)
         margin_ns = (slot_ns - radio.airtime_ns) // 2
-        yield radio.wait_for_slot(radio.slot * slot_ns + margin_ns, radio.slots * slot_ns)
+        # Slots with no margin must follow each other to the nanosecond.
+        frame_ns = radio.exact_ns(radio.slots * self.slot_s) if self.slot_s and margin_ns else radio.slots * slot_ns
+        yield radio.wait_for_slot(radio.slot * slot_ns + margin_ns, frame_ns)
         yield from radio.transmit()
         return True
