@@ -8,7 +8,7 @@ import numpy as np
 from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.compiled import kernel
 from wsnsim.core.errors import refusal
-from wsnsim.core.rules import NON_NEGATIVE, PerNode
+from wsnsim.core.rules import NON_NEGATIVE, PerNode, of_nodes
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
 
@@ -17,7 +17,7 @@ class Compensating(CompiledEstimator):
     link_noise_variance: Annotated[
         PerNode | Literal["known", "online"], NON_NEGATIVE.for_each_node().or_words("known", "online")
     ] = "known"
-    """The link's true value; one learnt for each node from noise-only samples; or one that you assume."""
+    """The link's true value; one learnt for each node from noise-only samples; or one that you assume for ``link``."""
 
     def init(self, length: int, nodes: int) -> State:
         state = super().init(length, nodes)
@@ -49,6 +49,11 @@ class Compensating(CompiledEstimator):
         if assumed == "online":
             measured, gain = windows.measured_noise_variance, windows.noise_gain
             return _learn(stack["noise_sums"], measured, gain, windows.sender, windows.bounds, windows.owner)
+        if hops := windows.hops:
+            variances = of_nodes(assumed, max(np.size(assumed), hops.sender.max(initial=0) + 1))
+            charged = np.zeros(len(windows.sender))
+            np.add.at(charged, hops.packet, hops.gain * variances[hops.sender])
+            return charged
         variance = np.array(assumed)[windows.sender] if isinstance(assumed, Sequence) else assumed
         return np.asarray(windows.noise_gain * variance)
 

@@ -31,7 +31,12 @@ class LeastSquares(CompiledEstimator):
         }
 
     def adopt(self, state: State, estimate: Complexes) -> State:
-        vector = state["vector"] + state["matrix"] @ (estimate - state["estimate"])
+        """b moves so that the next solve, which raises the eigenvalues of Φ to the floor, gives the estimate."""
+        matrix, floor = state["matrix"], math.sqrt(len(estimate) * state["uncertainty"])
+        if floor and np.isfinite(matrix).all():
+            values, vectors = np.linalg.eigh(matrix)
+            matrix = matrix + (vectors * np.maximum(floor - values, 0)) @ vectors.conj().T
+        vector = state["vector"] + matrix @ (estimate - state["estimate"])
         return state | {"estimate": estimate, "vector": vector}
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
@@ -118,15 +123,15 @@ def _solve(phi: Complexes, b: Complexes, floor: float, factor: Complexes, w: Com
             w[m] *= 1 / factor[m, m].real
         return
     values, vectors = np.linalg.eigh(phi)
+    before = w.copy()
     w[:] = 0
     for n in range(length):
-        value = max(values[n], floor)
-        if value > rounding:  # a direction with no data at all stays at zero
-            along = 0j
-            for m in range(length):
-                along += vectors[m, n].conjugate() * b[m] * (1 / value)
-            for m in range(length):
-                w[m] += vectors[m, n] * along
+        value, along = max(values[n], floor), 0j
+        for m in range(length):
+            # In a direction with no data at all, the estimate stays where it is.
+            along += vectors[m, n].conjugate() * (b[m] * (1 / value) if value > rounding else before[m])
+        for m in range(length):
+            w[m] += vectors[m, n] * along
 
 
 @kernel

@@ -23,9 +23,17 @@ class Window(NamedTuple):
     age_s: Reals
     """Time since the sample was taken."""
     noise_gain: Reals
-    """|g|², summed over hops: what the equalizer multiplied the noise's variance by."""
+    """|g|², summed over the hops whose link has noise: what the equalizer multiplied the noise's variance by."""
     measured_noise_variance: Reals
     """Mean power of the packet's noise-only samples: an unbiased estimate of ``noise_variance``."""
+
+
+class HopGains(NamedTuple):
+    """An entry for each hop. Its noise variance is ``gain`` times the variance that goes with its ``sender``."""
+
+    packet: Integers
+    sender: Integers
+    gain: Reals
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Windows:
     measured_noise_variance: Reals
     bounds: Integers
     owner: Integers
+    hops: HopGains | None = None  # None if each packet made one hop, on the sensors' link
 
     @classmethod
     def of(cls, packets: Window, bounds: Any) -> "Windows":
@@ -50,7 +59,7 @@ class Windows:
         data = np.ascontiguousarray(np.vstack([np.transpose(packets.regressors), packets.measurements]), complex)
         kinds = (np.float64, np.int64, np.float64, np.float64, np.float64)
         columns: list[Any] = [np.array(column, kind) for column, kind in zip(packets[2:], kinds, strict=True)]
-        return cls(data, *columns, np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64))  # type: ignore[call-arg]
+        return cls(data, *columns, np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64))  # type: ignore[call-arg, misc]
 
     @cached_property
     def _columns(self) -> list[Any]:

@@ -107,6 +107,17 @@ class Link(Parameters):
             raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
 
     @property
+    def has_loss_model(self) -> bool:
+        """If not, the losses must come from measurements."""
+        return any(each is not None for each in (self.range_m, self.sensitivity_dbm, self.success_probability))
+
+    def loses_like(self, other: "Link") -> bool:
+        """Do the two differ at most in the noise that they add?"""
+        keys = type(self).model_fields.keys() - {"noise_variance", "noise_samples"}
+        ours, theirs = self.to_table(), other.to_table()
+        return all(ours.get(key) == theirs.get(key) for key in keys)
+
+    @property
     def equalizer_unbounded(self) -> bool:
         """An alarm that tests h lets through an ĥ near 0, so the equalized noise has infinite variance."""
         return self.alarm == "true-snr" and bool(np.any(self.estimation_error_variance))

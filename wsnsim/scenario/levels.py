@@ -1,7 +1,8 @@
 """The links of one level of the hierarchy, laid over a deployment."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from wsnsim.core.streams import Cells, normals
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
 from wsnsim.radio.mac import Mac
+from wsnsim.scenario.tier import Tier
 from wsnsim.topology.deployment import Deployment
 
 _LOUD_W, _SENSITIVITY_W = 1.0, 1e-6  # where distance plays no part, all who have a link hear each other well
@@ -24,11 +26,43 @@ class Level:
     link: Link
     mac: Mac
     delay_s: PerNode | Delay
-    follows_network: bool  # the network's edges and measurements describe the sensors' radio only
+    own_radio: bool = False  # it joins any two nodes that have it, whatever pairs the network lists
+    own_losses: bool = False  # its link's keys decide the losses, even where the network has measurements
+    noise_counts: bool = True  # its hops add to a packet's noise gain
+    noise_share: PerNode = 1.0  # its noise variance over the one that an estimator can assume
 
     @property
     def delayed(self) -> bool:
         return isinstance(self.delay_s, Delay) or bool(np.any(self.delay_s))
+
+
+def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> list[Level]:
+    """The sensors' level, and above it that of each tier's heads."""
+    levels = [sensors]
+    for place, tier in enumerate(tiers):
+        link = tier.link or sensors.link
+        own_losses = link.has_loss_model and not link.loses_like(sensors.link)
+        level = Level(
+            prefix=f"tiers.{place}.",
+            link=link,
+            mac=tier.mac or sensors.mac,
+            delay_s=sensors.delay_s if tier.delay_s is None else tier.delay_s,
+            own_radio=own_losses and not lists_edges if tier.own_radio is None else tier.own_radio,
+            own_losses=own_losses,
+        )
+        levels.append(level)
+    carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]
+    noisy = [level.link for level in carrying_samples if np.any(level.link.noise_variance)]
+    return [_with_noise_share(level, noisy[0] if noisy else sensors.link) for level in levels]
+
+
+def _with_noise_share(level: Level, assumed_for: Link) -> Level:
+    """A variance that an estimator assumes stands for that of the lowest link with any noise."""
+    own, lowest = np.broadcast_arrays(level.link.noise_variance, assumed_for.noise_variance)
+    if not own.any() and level.link.to_table() != assumed_for.to_table():
+        return replace(level, noise_counts=False, noise_share=0.0)
+    share = np.divide(own, lowest, out=np.ones(own.shape), where=lowest > 0)
+    return replace(level, noise_share=share.tolist())
 
 
 class LinkMap:
@@ -36,8 +70,10 @@ class LinkMap:
 
     def __init__(self, level: Level, deployment: Deployment, seed: int, run: int, duration_s: float) -> None:
         self.level, self.link, self.deployment = level, level.link, deployment
-        self.edges = deployment.edges if level.follows_network else None
-        self.measured = deployment.measured if level.follows_network else None
+        self.edges = None if level.own_radio else deployment.edges
+        self.measured = None if level.own_radio or level.own_losses else deployment.measured
+        if self.edges and level.own_losses and deployment.measured:
+            self.edges = frozenset(pair for pair, history in deployment.measured.items() if history.delivery.any())
         self.by_distance = self.measured is None and level.link.success_probability is None
         self._seed, self._run, self._duration_s = seed, run, duration_s
         self.mean_power_w = lru_cache(maxsize=2**18)(self._mean_power_w)
@@ -84,7 +120,7 @@ class LinkMap:
 
         edges = list(self.edges or ())
         shares = [self.measured[edge].mean(self._duration_s) if self.measured else 1.0 for edge in edges]
-        return csr_array((shares, tuple(np.array(edges).T)), shape=(len(self.deployment.ids),) * 2)
+        return csr_array((shares, tuple(np.array(edges, np.int64).reshape(-1, 2).T)), shape=(len(self.deployment.ids),) * 2)
 
     def _mean_power_w(self, sender: int, receiver: int) -> float:
         """What a receiver hears of a sender, before fading."""

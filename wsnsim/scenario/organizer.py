@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Plan:
     heads: list[list[int]] = field(default_factory=list)
     paths: list[dict[int, Path | None]] = field(default_factory=list)  # to a head or the sink; None: no route
     neighbors: dict[int, list[int]] = field(default_factory=dict)  # in the diffusion tier
+    idle: list[set[int]] = field(default_factory=list)  # like ``heads``: those that no sensor's samples lead to
 
 
 class _Routes:
@@ -33,29 +35,36 @@ class _Routes:
     def __init__(self, setup: Setup, links: LinkMap, members: Integers, targets: Integers, alive: Flags) -> None:
         network = setup.scenario.network
         self._links, self._members, self._targets = links, members, targets
-        self._direct = network.routing == "direct"
+        self._direct, self._fewest_hops = network.routing == "direct", network.routing == "fewest-hops"
         if not self._direct:
-            # A tier with a link of its own has a radio that the other sensors lack.
-            others = np.flatnonzero(alive[: links.deployment.sensors]) if links.level.follows_network else members
-            relays = np.concatenate([members, np.setdiff1d(others, members)])
-            self._nodes = np.concatenate([relays, np.setdiff1d(targets, relays)])
+            others = members if links.level.own_radio else np.flatnonzero(alive[: links.deployment.sensors])
+            relays = np.union1d(members, others)
+            groups = members, np.setdiff1d(others, members), np.setdiff1d(targets, relays)
+            self._nodes = np.concatenate([group[np.argsort(setup.rank[group])] for group in groups])
             self._places = {node: place for place, node in enumerate(self._nodes.tolist())}
-            delivery = np.zeros((len(self._nodes),) * 2)
-            delivery[: len(relays)] = links.delivery(relays[:, None], self._nodes)
-            delivery[delivery < network.min_delivery] = 0
-            places = np.array([self._places[target] for target in targets.tolist()])
-            self._cost, first_hops = shortest_paths(delivery, network.routing == "fewest-hops", places)
-            self._first_hops = dict(zip(targets.tolist(), first_hops, strict=True))
+            self._delivery = np.zeros((len(self._nodes),) * 2)
+            self._delivery[: len(relays)] = links.delivery(self._nodes[: len(relays), None], self._nodes)
+            self._delivery[self._delivery < network.min_delivery] = 0
+
+    def _place(self, nodes: Integers) -> Integers:
+        return np.array([self._places[node] for node in nodes.tolist()])
 
     def cost(self) -> Reals:
         """Shaped (members, targets)."""
         if not self._direct:
-            return self._cost.T[: len(self._members)]
+            cost, _ = shortest_paths(self._delivery, self._fewest_hops, self._place(self._targets))
+            return np.asarray(cost.T[self._place(self._members)])
         pairs = self._members[:, None], self._targets
         if self._links.edges is None:
             return np.asarray(self._links.deployment.distance_m(*pairs))
         with np.errstate(divide="ignore"):
             return 1 / self._links.delivery(*pairs)
+
+    @cached_property
+    def _first_hops(self) -> dict[int, Integers]:
+        distance_m = np.nan_to_num(self._links.deployment.distance_m(self._nodes[:, None], self._nodes))
+        _, first_hops = shortest_paths(self._delivery, self._fewest_hops, self._place(self._targets), distance_m)
+        return dict(zip(self._targets.tolist(), first_hops, strict=True))
 
     def path(self, member: int, target: int) -> Path | None:
         if member == target:
@@ -92,7 +101,7 @@ class Organizer:
             if level < len(tiers):
                 if len(members):
                     heads, parents = self._cluster(level, step, members, alive, energy_left_j)
-                else:  # there is nobody to lead for now, but a head that lives keeps its state
+                elif not any(plan.paths):  # all sensors are down for now, but a head that lives keeps its state
                     heads = self._heads[level][alive[self._heads[level]]]
                 self._heads[level] = heads
                 plan.heads.append(heads.tolist())
@@ -104,7 +113,16 @@ class Organizer:
             pairs = zip(members.tolist(), parents.tolist(), strict=True)
             plan.paths.append({member: routes.path(member, parent) for member, parent in pairs} if routes else {})
             members = heads
+        plan.idle = self._idle_heads(plan)
         return plan
+
+    def _idle_heads(self, plan: Plan) -> list[set[int]]:
+        idle, without_data = [], set(self.setup.silent)
+        for heads, paths in zip(plan.heads, plan.paths, strict=False):
+            fed = {path[-1] for member, path in paths.items() if path and member not in without_data}
+            without_data = set(heads) - fed
+            idle.append(without_data)
+        return idle
 
     def full_batteries(self) -> Reals:
         energy, nodes = self.setup.scenario.energy, self.deployment.sensors
@@ -132,6 +150,7 @@ class Organizer:
             last_round_as_head=self._last_round_before[tier].copy(),
             lots=stream.generator(f"lots/{tier}/{round_}").random(len(deployment.ids)),
             cost=lambda heads: _Routes(self.setup, self.link_maps[tier], members, np.asarray(heads), alive).cost(),
+            rank=self.setup.rank.copy(),
         )
         try:
             heads = np.unique(_among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads"))

@@ -11,8 +11,9 @@ from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, Stream
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.core.units import NS_PER_S
+from wsnsim.scenario.files.cells import natural_order
 from wsnsim.scenario.inputs import Inputs
-from wsnsim.scenario.levels import Level, LinkMap
+from wsnsim.scenario.levels import Level, LinkMap, stack_levels
 from wsnsim.sensing.clock import TrueTime
 from wsnsim.sensing.gaussian import GaussianSignal, Sensors
 from wsnsim.sensing.parameter_path import ParameterPath
@@ -101,17 +102,17 @@ class Setup:
     def levels(self) -> list[Level]:
         """The sensors' hops, then those of each tier's heads."""
         scenario = self.scenario
-        first = Level("", scenario.link, scenario.mac, scenario.timing.delay_s, follows_network=True)
-        return [first] + [
-            Level(
-                f"tiers.{place}.",
-                tier.link or first.link,
-                tier.mac or first.mac,
-                first.delay_s if tier.delay_s is None else tier.delay_s,
-                follows_network=tier.link is None,
-            )
-            for place, tier in enumerate(scenario.tiers)
-        ]
+        sensors = Level("", scenario.link, scenario.mac, scenario.timing.delay_s)
+        lists_edges = self.deployment.edges is not None and not scenario.network.links_file
+        return stack_levels(sensors, scenario.tiers, lists_edges)
+
+    @cached_property
+    def silent(self) -> frozenset[int]:
+        """The sensors that never take a sample."""
+        never = of_nodes(self.scenario.timing.duty_cycle, self.nodes) == 0
+        if self.recording:
+            never |= self.recording.row.max(axis=1) < 0
+        return frozenset(np.flatnonzero(never).tolist())
 
     @cached_property
     def waits_ns(self) -> list[int]:
@@ -127,6 +128,17 @@ class Setup:
             share_ns * late if tier.wait_s is None else self.grid.ns(tier.wait_s)
             for tier, late in zip(tiers, slow, strict=True)
         ]
+
+    @cached_property
+    def rank(self) -> Integers:
+        """Who goes first in a tie. Listed sensors go by y and then x, or else by id, so their order plays no part."""
+        ids, positions_m = self.deployment.ids, self.deployment.positions_m
+        rank = np.arange(len(ids))
+        if not self.scenario.network.layout:
+            by_id = {name: place for place, name in enumerate(natural_order(ids))}
+            coordinates = () if positions_m is None else positions_m[: self.nodes].T
+            rank[np.lexsort([[by_id[name] for name in ids[: self.nodes]], *coordinates])] = np.arange(self.nodes)
+        return rank
 
     def clock(self, node: int, stream: Stream) -> TrueTime | None:
         """Of a sensor or a dedicated head. None for one that keeps true time."""

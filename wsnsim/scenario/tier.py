@@ -33,6 +33,8 @@ class Tier(Parameters):
     """In diffusion, heads farther apart are not neighbours, however good their link."""
     link: Link | None = None
     """The links between these heads and what is above or beside them, in full. Default: the sensors'."""
+    own_radio: Flag | None = None
+    """If true, ``link`` joins any two heads and sensors cannot pass its packets on. Default: see Hierarchies."""
     mac: Annotated[Mac, Mac.choice()] | None = None
     """Medium access on those links. Default: the sensors'."""
     delay_s: FixedOrDrawn | None = None

@@ -14,6 +14,8 @@ from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
 
+_ROUNDING = 1e-14  # costs of routes are sums, which differ by this much with the order of their terms
+
 
 @dataclass(frozen=True)
 class Field:
@@ -34,6 +36,12 @@ class Field:
     """A uniform random number for each node, the same throughout a round."""
     cost: Callable[[Integers], Reals]
     """From heads to a matrix (members, heads): the distance, or with multi-hop routing the route's cost."""
+    rank: Integers | None = None
+    """Who goes first in a tie: an order that does not depend on how the nodes happen to be listed."""
+
+    def in_rank(self, nodes: Integers) -> Integers:
+        """The places that sort these nodes by ``rank``."""
+        return np.argsort(nodes if self.rank is None else self.rank[nodes])
 
     def living(self, ids: Sequence[str]) -> list[int]:
         """The numbers of those of the named nodes that are alive."""
@@ -53,13 +61,35 @@ class Clustering(Plugin):
         """The heads, among the living nodes. With none, the members send straight to the sink."""
 
     def attach(self, field: Field, heads: Integers) -> ArrayLike:
-        """The head of each of ``field.members``. A member that is a head is its own, whatever this says."""
-        nearest: Integers = heads[np.argmin(field.cost(heads), axis=1)]
+        """The head of each of ``field.members``. A member that is a head is its own, whatever this says.
+
+        By default, the head of least cost. A tie goes to the nearest, or with no positions to the smallest cluster.
+        """
+        heads = heads[field.in_rank(heads)]
+        cost = field.cost(heads)
+        cheapest = cost <= cost.min(axis=1, keepdims=True) * (1 + _ROUNDING)
+        if field.positions_m is None:
+            return heads[_balance(cheapest, field.in_rank(field.members), np.isin(field.members, heads))]
+        x, y = field.positions_m.T
+        members = field.members[:, None]
+        distance = np.hypot(x[members] - x[heads], y[members] - y[heads])
+        nearest: Integers = heads[np.argmin(np.where(cheapest, distance, np.inf), axis=1)]
         return nearest
 
     def named_nodes(self) -> Sequence[str]:
         """The ids that the rule mentions, to be checked before the run."""
         return ()
+
+
+def _balance(allowed: Flags, order: Integers, is_head: Flags) -> Integers:
+    """For each row, one of its allowed columns: the one that the fewest rows have so far."""
+    chosen: Integers = allowed.argmax(axis=1)
+    tied = (allowed.sum(axis=1) > 1) & ~is_head
+    sizes = np.bincount(chosen[~tied & ~is_head], minlength=allowed.shape[1])
+    for row in order[tied[order]]:
+        chosen[row] = np.argmin(np.where(allowed[row], sizes, np.inf))
+        sizes[chosen[row]] += 1
+    return chosen
 
 
 class NearestHead(Clustering):
@@ -124,7 +154,8 @@ class KMeans(Clustering):
 
         if field.positions_m is None:
             raise InputError("k-means needs the nodes' positions, and the network has none")
-        points = field.positions_m[field.members]
+        members = field.members[field.in_rank(field.members)]
+        points = field.positions_m[members]
         # Starting from the most spread-out points needs no draw: one layout always gives one clustering.
         starts: list[Reals] = []
         distance = np.hypot(*(points - points.mean(axis=0)).T) + 1
@@ -138,7 +169,7 @@ class KMeans(Clustering):
         taken = np.zeros(len(points))
         for centroid in centroids:
             taken[np.argmin(np.hypot(*(points - centroid).T) + taken)] = np.inf
-        return field.members[taken > 0]
+        return members[taken > 0]
 
 
 class Leach(Clustering):

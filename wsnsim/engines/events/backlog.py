@@ -16,7 +16,7 @@ from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, NOISE, Packet
+from wsnsim.engines.events.packet import ESTIMATED_GAIN, GAIN, LINK, NOISE, Packet
 from wsnsim.engines.events.recorder import Recorder
 from wsnsim.engines.receiver import Arrivals, receive
 from wsnsim.estimators.window import Windows
@@ -101,7 +101,10 @@ class Backlog:
         sampled_ns = np.array([packet.sampled_ns for packet in packets], np.int64)
         age_s = (np.repeat(times_ns, bounds[1:] - bounds[:-1]) - sampled_ns) / NS_PER_S
         cells = Cells(np.full(len(nodes), self._run, np.uint32), nodes, numbers)
-        return Arrivals(cells, sampled_ns, age_s, hops_of(packets), bounds, owner)
+        links = None
+        if self._setup.scenario.tiers or self._setup.scenario.network.routing != "direct":
+            links = np.array([hop[LINK] for packet in packets for hop in packet.hops], float).reshape(-1, 3).T.copy()
+        return Arrivals(cells, sampled_ns, age_s, hops_of(packets), bounds, owner, links)
 
     def start(self, row: int, donor: int | None = None) -> None:
         """Give a row fresh states, or copies of another row's."""

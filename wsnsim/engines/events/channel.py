@@ -21,7 +21,7 @@ from wsnsim.radio.fading.scatter import Scatter, gauss_markov, sum_of_paths
 from wsnsim.radio.link import Budget, rayleigh_threshold
 from wsnsim.scenario.levels import LinkMap
 
-_WEAK: Reception = (0j, 0j, 0.0, False, 0.0)  # stands for a failed transmission whose numbers nobody will use
+_WEAK: Reception = (0j, 0j, 0.0, False, 0.0, (0, False, 0.0))  # a failure whose numbers nobody will use
 
 
 class Channel:
@@ -39,6 +39,7 @@ class Channel:
             budget = replace(budget, threshold=np.inf)
         self.analog, self._width = budget.analog, 2 if budget.error_spread else 1
         self._budget = budget = replace(budget, threshold=float(budget.threshold), amplitude=float(budget.amplitude))
+        self._about = sender, links.level.noise_counts, of_node(links.level.noise_share, sender)
         self.delays = _delays(links, sender, stream, grid)
 
         history = links.measured and links.measured.get((sender, receiver))
@@ -56,9 +57,10 @@ class Channel:
         kept = slice(None) if self._detailed else passed
         gains = a[kept].tolist() if self.analog else [a] * count
         estimates = estimated[kept].tolist() if self._width > 1 else gains
+        about = itertools.repeat(self._about)
         if self._detailed:
-            return zip(gains, estimates, itertools.repeat(noise), passed.tolist(), power.tolist())
-        strong = zip(gains, estimates, itertools.repeat(noise), itertools.repeat(True), itertools.repeat(0.0))
+            return zip(gains, estimates, itertools.repeat(noise), passed.tolist(), power.tolist(), about)
+        strong = zip(gains, estimates, itertools.repeat(noise), itertools.repeat(True), itertools.repeat(0.0), about)
         return (next(strong) if ok else _WEAK for ok in passed.tolist())
 
     def _draws(self, row: int) -> Iterator[complex]:
@@ -79,7 +81,7 @@ class Channel:
             threshold = thresholds[bisect.bisect(changes_ns, now) - 1]
             if threshold != self._budget.threshold:
                 self._budget = replace(self._budget, threshold=threshold)
-            return _reception(self._budget, scatter(now), next(errors))
+            return *_reception(self._budget, scatter(now), next(errors)), self._about
 
         return receive
 

@@ -40,7 +40,7 @@ def _report(world: World, head: Head, tier: Tier) -> None:
         return
     world.backlog.settle()
     # With no data and no feedback, a head's estimate is a zero that would pull the average down for ever.
-    if tier.feedback or world.backlog.information[head.row]:
+    if tier.feedback or (head.reports and world.backlog.information[head.row]):
         head.send([head.uplink])
 
 

@@ -28,6 +28,7 @@ class Head(FusionCenter):
         self.neighbor_links: list[Route] = []
         self.unread: list[Message] = []
         self.latest: dict[int, Message] = {}
+        self.reports = True
         self._feedback_ns = -1
 
     def send(self, routes: Sequence[Route]) -> None:

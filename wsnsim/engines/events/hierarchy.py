@@ -1,6 +1,7 @@
 """Puts heads in office, hands their estimates over, and connects everybody as the plan says."""
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Hierarchy:
         centers = [self.sink, *(head for heads in self.heads for head in heads.values())]
         for center in centers:
             center.peers, center.downlinks, center.neighbor_links, center.uplink = {}, [], [], no_route
+            center.reports = True
         for node in self._world.sensors:
             node.route = no_route
         for level in range(len(plan.paths)):
@@ -63,7 +65,7 @@ class Hierarchy:
             former[node].retire()
         self.heads[tier] = {}
         if former and not (nodes and any(head.node.is_up() for head in former.values())):
-            self._prepare_sink(tier, next(iter(former.values())))
+            self._prepare_sink(tier, self._in_rank(former.values())[0])
         for node in nodes:
             if node not in former:
                 row = 1 + tier * len(world.nodes) + node
@@ -85,16 +87,19 @@ class Hierarchy:
         """The row to go on from: its own head's if that lives, else the nearest living head's, else the sink's."""
         if (own := self._parents[tier].get(node)) and own.node.is_up():
             return own.row
-        living = [head for head in former.values() if head.node.is_up()]
+        living = [head for head in self._in_rank(former.values()) if head.node.is_up()]
         distance = self._world.deployment.distance_m
         return min(living, key=lambda head: float(distance(head.node.number, node)), default=self.sink).row
+
+    def _in_rank(self, heads: Iterable[Head]) -> list[Head]:
+        return sorted(heads, key=lambda head: self._world.setup.rank[head.node.number])
 
     def _choose_main(self, plan: Plan) -> None:
         """With no head the sink takes over; with nobody left at all, the last estimates stand."""
         if self.heads[-1]:
             self.main = list(self.heads[-1].values())
         elif plan.paths[0] and self.main != [self.sink]:
-            living = (head.row for head in self.main if head.node.is_up() and self._tiers[-1].handover)
+            living = (head.row for head in self._in_rank(self.main) if head.node.is_up() and self._tiers[-1].handover)
             self._world.backlog.start(SINK_ROW, next(living, None))
             self.main = [self.sink]
 
@@ -112,7 +117,9 @@ class Hierarchy:
             head = self.heads[level - 1][member]
             destination = parent.receive if below.mode == "relay" else parent.receive_report
             head.uplink = self._wiring.route(level, path, path[-1], destination)
-            parent.peers[member] = 0
+            head.reports = below.feedback or member not in plan.idle[level - 1]  # else it can only grow stale
+            if head.reports:
+                parent.peers[member] = 0
             if below.feedback:
                 parent.downlinks.append(self._wiring.route(level, path[::-1], path[-1], head.receive_feedback))
 

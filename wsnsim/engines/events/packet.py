@@ -6,14 +6,15 @@ from typing import Final
 from wsnsim.core.arrays import Complexes
 from wsnsim.radio import fates
 
-Reception = tuple[complex, complex, float, bool, float]
-"""One transmission: a, â, the noise variance, whether it cleared the threshold, and |h|²."""
+Reception = tuple[complex, complex, float, bool, float, tuple[int, bool, float]]
+"""One transmission: a, â, the noise variance, whether it cleared the threshold, |h|², and its link."""
 
 GAIN: Final = 0
 ESTIMATED_GAIN: Final = 1
 NOISE: Final = 2
 STRONG: Final = 3
 FADING: Final = 4
+LINK: Final = 5  # the sender, and the level's noise_counts and noise_share
 
 _NOBODY = [0] * len(fates.FATES)
 
