@@ -6,6 +6,7 @@ from pathlib import Path
 import wsnsim
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.plugins import Plugin
+from wsnsim.scenario.conditions import Conditions
 from wsnsim.study.axes import label
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
@@ -17,6 +18,9 @@ A scenario is a TOML file, or the Python classes with the same names. A unit is 
 A per-node value is one number, or a list in the order of the sensors; where the sink or a dedicated head
 sends, it takes the list's mean. Where a key takes a kind, `fading = "none"` is short for
 `fading = { kind = "none" }`.
+
+Some keys *need* something to have an effect. If you change one from its default where it can have none, a run
+warns of it with the reason.
 """
 FAMILIES = {
     wsnsim.Estimator: "estimators",
@@ -41,9 +45,17 @@ def default(field):
     return "" if value in (None, (), "") or isinstance(value, Parameters) else f"`{label(value)}`"
 
 
+def needs(conditions):
+    return [getattr(Conditions, name).__doc__ for name in conditions]
+
+
+def meaning(model, key):
+    return prose(" ".join([model.model_fields[key].description, *needs(model.needs_of(key))]))
+
+
 def table(model, keys):
     rows = [
-        f"| `{key}` | {prose(model.allowed(key))} | {default(field)} | {prose(field.description)} |"
+        f"| `{key}` | {prose(model.allowed(key))} | {default(field)} | {meaning(model, key)} |"
         for key, field in model.model_fields.items()
         if key in keys
     ]
@@ -53,7 +65,7 @@ def table(model, keys):
 def sections(model, path, seen):
     seen.add(model)
     yield f"## {f'`{path}`' if path else 'Top level'}\n"
-    yield prose(model.__doc__) + "\n"
+    yield prose(" ".join([model.__doc__, *needs(model.whole_table_needs)])) + "\n"
     yield table(model, model.model_fields)
     for key, field in model.model_fields.items():
         for member in (field.annotation, *typing.get_args(field.annotation)):

@@ -131,6 +131,23 @@ def test_an_estimator_is_the_same_alone_stepwise_in_both_engines_and_at_a_head(e
         np.testing.assert_allclose(other["mean_error"], run(star, engine="slotted")["mean_error"], atol=1e-9)
 
 
+@pytest.mark.parametrize("estimator", [*members(wsnsim.Estimator), wsnsim.Rls(regularization=0)])
+@pytest.mark.parametrize("packets", [0, 1, 4, 40])
+def test_an_estimator_goes_on_from_what_it_adopts(estimator, packets):
+    """With few packets and strong noise, the matrix of RLS is singular and that of BC-RLS is indefinite."""
+
+    def window(u, noise):
+        column = np.ones(len(u))
+        return wsnsim.Window(u, u @ PARAMETER, noise * column, 0 * column, 0 * column, column, noise * column)
+
+    state, adopted = estimator.init(3, 1), np.array([1, 2j, 3])
+    for u in Stream(0, 0).normals("u", 0, packets, 3).T:
+        state = estimator.update(state, window(u[None], 2.0))
+    uninformative = window(np.zeros((1, 3)), 0.0)._replace(noise_gain=np.zeros(1))
+    state = estimator.update(estimator.adopt(state, adopted.copy()), uninformative)
+    np.testing.assert_allclose(estimator.estimate(state), adopted, atol=1e-9)
+
+
 @pytest.mark.parametrize("fading", members(wsnsim.Fading))
 def test_a_fading_law_has_the_survival_function_that_it_claims(fading):
     scatter = Stream(1, 0).normals("check", 0, 5000)[0]

@@ -3,6 +3,7 @@ import pytest
 
 import wsnsim
 from tests.support import PERFECT, fates, ring, run, windows_of
+from wsnsim.sensing.clock import next_slot_ns
 
 
 def plain(overrides=None, **keys):
@@ -116,3 +117,59 @@ def test_a_trace_has_the_fates_of_the_untraced_run(mac):
     scenario = ring({"mac.kind": mac, "timing.sampling": "poisson", "period_s": 0.005}, steps=200)
     packets, counted = wsnsim.trace(scenario).packets, run(scenario)["fates"].to_series()
     assert packets.groupby(["node", "fate"], observed=True).size().to_dict() == counted[counted > 0].to_dict()
+
+
+@pytest.mark.parametrize("period_s", [1 / 30, 1 / 7, 2 / 3])
+@pytest.mark.parametrize("ratio", [30, 2, 1 / 7, 1 / 3])
+def test_periods_in_a_whole_ratio_stay_in_step(period_s, ratio):
+    """Every sample that falls on a step is used at that very step, and its delay is three steps exactly."""
+    timing = {"period_s": ratio * period_s, "delay_s": 3 * period_s}
+    scenario = plain(nodes=1, steps=603, period_s=period_s, timing=timing, fusion={"max_age_s": 3 * period_s})
+    assert fates(run(scenario))["used"] == 600 // max(ratio, 1)
+
+
+def test_duty_periods_outages_jumps_and_resynchronization_stay_in_step_with_a_rounded_period():
+    def numbers(**timing):
+        return wsnsim.trace(plain(nodes=1, steps=90, period_s=1 / 30, timing=timing)).packets["number"].tolist()
+
+    assert numbers(duty_cycle=0.1, duty_period_s=1) == [0, 1, 2, 30, 31, 32, 60, 61, 62]
+    assert numbers(outages=[{"node": 0, "from_s": 1}]) == list(range(30))
+    scenario = plain(nodes=1, steps=31, period_s=1 / 30)
+    assert (
+        sample_times(scenario.replace({"timing.clock": {"drift_ppm": 1e3, "resync_s": 1}}))[30] == 30 * 33333333 / 1e9
+    )
+    jumping = scenario.replace({"signal.noise_variance": 0, "signal.jumps": [{"time_s": 1, "parameter": [0, 0, 0]}]})
+    assert [window.measurements.any() for window in windows_of(jumping)] == [True] * 30 + [False]
+
+
+def test_a_tdma_frame_of_one_period_stays_in_step():
+    scenario = plain(nodes=3, steps=500, period_s=0.1, mac={"kind": "tdma", "slot_s": 0.1 / 3})
+    packets = wsnsim.trace(scenario).packets
+    assert (packets["arrived_s"] - packets["sampled_s"]).round(10).nunique() == 3
+
+
+def test_a_sample_is_not_held_back_by_a_clock_that_was_just_set_right():
+    slow = {"clock": {"drift_ppm": -375_000, "resync_s": 4}}
+    assert sample_times(plain(timing=slow, steps=6)) == [0, 1.6, 3.2, 4, 4.8, 5.6]
+
+
+@pytest.mark.parametrize("rate", [0.3, 1.01, 3])
+def test_finding_a_slot_takes_few_looks_at_a_clock_however_far_it_has_drifted(rate):
+    looks = []
+
+    def true_time(local_ns):
+        looks.append(local_ns)
+        return round(local_ns * rate)
+
+    assert next_slot_ns(true_time, round(10**15 * rate) - 1, 0, 1000) == round(10**15 * rate)
+    assert len(looks) < 2 * np.log2(10**15)
+
+
+def test_a_users_clock_with_a_list_for_the_sensors_still_runs_with_dedicated_heads():
+    class Listed(wsnsim.Clock):
+        def start(self, node, random):
+            return lambda local_ns: local_ns + [5, 7][node]
+
+    scenario = plain({"network.heads_m": [[1, 1]], "tiers": [{"mac": "tdma"}], "timing.clock": Listed()})
+    with pytest.warns(wsnsim.SimulationWarning, match="dedicated heads, so they keep true time"):
+        wsnsim.run(scenario, workers=1)

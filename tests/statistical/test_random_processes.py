@@ -121,3 +121,13 @@ def test_poisson_gaps_jitter_offsets_and_crystal_tolerances():
     assert follows((times(1, 3000, jitter_s=0.01)[:3000] - np.arange(3000))[1:], stats.norm(0, 0.01))
     assert follows(times(500, 1, offset_s="random"), stats.uniform())
     assert follows(0.5 / times(500, 1, offset_s=0.5, clock={"tolerance_ppm": 1e4}) - 1, stats.uniform(-0.01, 0.02))
+
+
+@pytest.mark.parametrize("jitter_s", [0.05, 4])
+def test_jitter_is_a_normal_error_in_each_time_even_when_it_reorders_samples(jitter_s):
+    packets = wsnsim.trace(ring({"timing.jitter_s": jitter_s}, nodes=1, steps=4000)).packets
+    inside = packets[packets["number"].between(50, 3950)].sort_values("number")
+    errors = ((inside["sampled_s"] - inside["number"]) / jitter_s).to_numpy()
+    assert len(errors) == 3901
+    assert stats.kstest(errors, "norm").pvalue > FALSE_ALARM
+    assert_mean(errors[1:] * errors[:-1], 0)

@@ -11,6 +11,13 @@ from wsnsim.core.errors import InputError, listing, refusal, suggest
 from wsnsim.core.rules import Rule
 
 
+class Needs:
+    """Marks a key that has an effect only under these conditions, which ``scenario/conditions.py`` defines."""
+
+    def __init__(self, *conditions: str) -> None:
+        self.conditions = conditions
+
+
 class Parameters(BaseModel):
     """A field is declared once, with its type, range and default; the docstring under it is its help."""
 
@@ -24,6 +31,9 @@ class Parameters(BaseModel):
 
     rivals: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Groups of keys that say the same thing in different ways: at most one of each group is given."""
+
+    whole_table_needs: ClassVar[tuple[str, ...]] = ()
+    """As ``Needs``, for the table as a whole."""
 
     def __init__(self, /, *unnamed: Never, **values: Any) -> None:
         if unnamed:
@@ -75,6 +85,12 @@ class Parameters(BaseModel):
         optional = [getattr(member, "__metadata__", ()) for member in typing.get_args(field.annotation)]
         marks = (mark for group in (field.metadata, *optional) for mark in group)
         return next((mark for mark in marks if isinstance(mark, Rule)), None)
+
+    @classmethod
+    def needs_of(cls, key: str) -> tuple[str, ...]:
+        return tuple(
+            name for mark in cls.model_fields[key].metadata if isinstance(mark, Needs) for name in mark.conditions
+        )
 
     @classmethod
     def allowed(cls, key: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.compiled import kernel
 from wsnsim.core.errors import refusal
+from wsnsim.core.parameters import Needs
 from wsnsim.core.rules import NON_NEGATIVE, PerNode, of_nodes
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
@@ -15,7 +16,9 @@ from wsnsim.estimators.window import Windows
 
 class Compensating(CompiledEstimator):
     link_noise_variance: Annotated[
-        PerNode | Literal["known", "online"], NON_NEGATIVE.for_each_node().or_words("known", "online")
+        PerNode | Literal["known", "online"],
+        NON_NEGATIVE.for_each_node().or_words("known", "online"),
+        Needs("noise_to_learn"),
     ] = "known"
     """The link's true value; one learnt for each node from noise-only samples; or one that you assume for ``link``."""
 

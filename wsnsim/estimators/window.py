@@ -59,7 +59,7 @@ class Windows:
         data = np.ascontiguousarray(np.vstack([np.transpose(packets.regressors), packets.measurements]), complex)
         kinds = (np.float64, np.int64, np.float64, np.float64, np.float64)
         columns: list[Any] = [np.array(column, kind) for column, kind in zip(packets[2:], kinds, strict=True)]
-        return cls(data, *columns, np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64))  # type: ignore[call-arg, misc]
+        return cls(data, *columns, np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64))  # type: ignore[call-arg]
 
     @cached_property
     def _columns(self) -> list[Any]:

@@ -3,8 +3,9 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
+from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import POSITIVE, Decibels, NonNegative, PerNode, Positive
+from wsnsim.core.rules import POSITIVE, Decibels, NonNegative, PerNode, Positive, number
 
 
 class Energy(Plugin):
@@ -43,22 +44,38 @@ class Energy(Plugin):
         return 0.0
 
 
-class FirstOrder(Energy):
-    """A cost for each bit, with an amplifier that grows as d² and, past 87.7 m by default, as d⁴."""
+class WithAmplifier(Energy):
+    amplifier_efficiency: Annotated[float, number(0, 1, above=True)] | None = None
+    """If given, the amplifier draws ``link.transmit_power_w`` over this while sending. Default: power costs nothing."""
+
+
+def amplifier_w(energy: Energy | None, radiated_w: float) -> float:
+    """What the amplifier draws on top of ``transmit_j``."""
+    efficiency = energy.amplifier_efficiency if isinstance(energy, WithAmplifier) else None
+    return radiated_w / efficiency if efficiency else 0.0
+
+
+class FirstOrder(WithAmplifier):
+    """A cost for each bit, with an amplifier that grows as d² and, past 87.7 m by default, as d⁴.
+
+    With ``amplifier_efficiency``, the amplifier follows the link's power in place of the distance.
+    """
 
     kind = "first-order"
     needs_distance = True
 
     electronics_j_per_bit: NonNegative = 50e-9
     """Paid by the sender and by the receiver."""
-    free_space_j_per_bit_m2: NonNegative = 10e-12
+    free_space_j_per_bit_m2: Annotated[NonNegative, Needs("amplifier_follows_distance")] = 10e-12
     """The amplifier at short range."""
-    multipath_j_per_bit_m4: NonNegative = 0.0013e-12
+    multipath_j_per_bit_m4: Annotated[NonNegative, Needs("amplifier_follows_distance")] = 0.0013e-12
     """The amplifier at long range: from where it is the larger of the two."""
-    aggregation_j_per_bit: NonNegative = 5e-9
+    aggregation_j_per_bit: Annotated[NonNegative, Needs("has_heads")] = 5e-9
     """Paid by a head for each packet that it uses."""
 
     def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
+        if self.amplifier_efficiency:
+            return bits * self.electronics_j_per_bit
         amplifier = max(self.free_space_j_per_bit_m2 * distance_m**2, self.multipath_j_per_bit_m4 * distance_m**4)
         return bits * (self.electronics_j_per_bit + amplifier)
 
@@ -69,7 +86,7 @@ class FirstOrder(Energy):
         return bits * self.aggregation_j_per_bit
 
 
-class Cc2420(Energy):
+class Cc2420(WithAmplifier):
     """A current for each state of the radio. The defaults are those of the CC2420 at 0 dBm."""
 
     kind = "cc2420"
@@ -77,8 +94,8 @@ class Cc2420(Energy):
     supply_v: Positive = 3.0
     """Supply voltage."""
     transmit_a: NonNegative = 17.4e-3
-    """Current while sending. It does not follow ``link.transmit_power_w``."""
-    receive_a: NonNegative = 18.8e-3
+    """Current while sending. With ``amplifier_efficiency``, that of all but the amplifier."""
+    receive_a: Annotated[NonNegative, Needs("somebody_listens")] = 18.8e-3
     """Current while listening or receiving."""
     sleep_a: NonNegative = 20e-6
     """Current while powered down."""

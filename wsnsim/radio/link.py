@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     Decibels,
     FractionPerNode,
@@ -54,23 +54,23 @@ class Link(Parameters):
 
     kind: Literal["analog", "digital"] = "analog"
     """Analog: the data is scaled by the channel and equalized. Digital: gain 1, and a weak packet is lost."""
-    transmit_power_w: PositivePerNode = 0.01
+    transmit_power_w: Annotated[PositivePerNode, Needs("power_matters")] = 0.01
     """P. With ``range_m`` given, it changes the noise after equalizing but not the threshold."""
-    range_m: PositivePerNode | None = None
+    range_m: Annotated[PositivePerNode | None, Needs("losses_by_distance")] = None
     """r°: a packet gets through when |h|² ≥ (r / r°)^α."""
-    sensitivity_dbm: Decibels | None = None
+    sensitivity_dbm: Annotated[Decibels | None, Needs("losses_by_distance")] = None
     """Gives the range in place of ``range_m``: by Friis with ``frequency_hz``, else by the path-loss law."""
-    frequency_hz: Positive | None = None
+    frequency_hz: Annotated[Positive | None, Needs("losses_by_distance")] = None
     """Carrier frequency, for the free-space range."""
-    transmit_gain_dbi: Decibels = 0.0
+    transmit_gain_dbi: Annotated[Decibels, Needs("losses_by_distance")] = 0.0
     """Gain of the sending antenna. It enters the range that ``sensitivity_dbm`` gives."""
-    receive_gain_dbi: Decibels = 0.0
+    receive_gain_dbi: Annotated[Decibels, Needs("losses_by_distance")] = 0.0
     """Gain of the receiving antenna, likewise."""
-    reference_distance_m: Annotated[float, number(NEAREST_M, 1e9)] = 1000.0
+    reference_distance_m: Annotated[float, number(NEAREST_M, 1e9), Needs("path_loss_matters")] = 1000.0
     """r_ref: where the path loss is ``reference_loss_db``. The paper measures distance in kilometres."""
-    reference_loss_db: Decibels = 0.0
+    reference_loss_db: Annotated[Decibels, Needs("path_loss_matters")] = 0.0
     """Path loss at the reference distance."""
-    path_loss_exponent: Annotated[float, number(1, 8)] = 2.5
+    path_loss_exponent: Annotated[float, number(1, 8), Needs("losses_by_distance", "exponent_matters")] = 2.5
     """α."""
     shadowing_db: Annotated[float, number(0, 20)] = 0.0
     """Standard deviation of a log-normal gain, drawn once a run for each pair of nodes, on top of fading."""
@@ -80,11 +80,11 @@ class Link(Parameters):
     """Variance of the noise added to each entry of a packet, before equalizing."""
     estimation_error_variance: NonNegativePerNode = 0.0
     """Variance of the error in the receiver's estimate ĥ of an analog channel."""
-    alarm: Literal["estimated-snr", "true-snr"] = "estimated-snr"
+    alarm: Annotated[Literal["estimated-snr", "true-snr"], Needs("channel_is_estimated")] = "estimated-snr"
     """Whether the alarm tests ĥ, which is all that a receiver can know, or h."""
     success_probability: FractionPerNode | None = None
     """Digital only: replaces distance and threshold. Fading's correlation makes the losses come in bursts."""
-    noise_samples: Annotated[int, integer(1, 1000)] = 4
+    noise_samples: Annotated[int, integer(1, 1000), Needs("noise_is_learnt")] = 4
     """Noise-only samples in each packet, from which an estimator can learn the link noise."""
 
     def check(self) -> None:

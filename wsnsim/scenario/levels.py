@@ -120,7 +120,9 @@ class LinkMap:
 
         edges = list(self.edges or ())
         shares = [self.measured[edge].mean(self._duration_s) if self.measured else 1.0 for edge in edges]
-        return csr_array((shares, tuple(np.array(edges, np.int64).reshape(-1, 2).T)), shape=(len(self.deployment.ids),) * 2)
+        return csr_array(
+            (shares, tuple(np.array(edges, np.int64).reshape(-1, 2).T)), shape=(len(self.deployment.ids),) * 2
+        )
 
     def _mean_power_w(self, sender: int, receiver: int) -> float:
         """What a receiver hears of a sender, before fading."""

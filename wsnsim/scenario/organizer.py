@@ -96,12 +96,16 @@ class Organizer:
         alive = np.ones(len(deployment.ids), bool) if alive is None else alive
         energy_left_j = self.full_batteries() if energy_left_j is None else energy_left_j
         plan, members = Plan(), np.flatnonzero(alive[: deployment.sensors])
+        bypassed = False  # has a tier below no head?
         for level, links in enumerate(self.link_maps):
             heads = parents = np.empty(0, np.int64)
             if level < len(tiers):
-                if len(members):
+                if bypassed and tiers[level].mode != "relay":
+                    pass  # the sink gets all the data, and estimates that have none would overwrite its own
+                elif len(members):
                     heads, parents = self._cluster(level, step, members, alive, energy_left_j)
-                elif not any(plan.paths):  # all sensors are down for now, but a head that lives keeps its state
+                    bypassed |= not len(heads)
+                else:  # there is nobody to lead for now, but a head that lives keeps its state
                     heads = self._heads[level][alive[self._heads[level]]]
                 self._heads[level] = heads
                 plan.heads.append(heads.tolist())

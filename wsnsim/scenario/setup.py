@@ -14,7 +14,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.scenario.files.cells import natural_order
 from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.levels import Level, LinkMap, stack_levels
-from wsnsim.sensing.clock import TrueTime
+from wsnsim.sensing.clock import TrueTime, keeps_true_time, on_grid
 from wsnsim.sensing.gaussian import GaussianSignal, Sensors
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.recording import RecordedSignal
@@ -106,6 +106,11 @@ class Setup:
         lists_edges = self.deployment.edges is not None and not scenario.network.links_file
         return stack_levels(sensors, scenario.tiers, lists_edges)
 
+    @property
+    def sample_levels(self) -> list[Level]:
+        """Those that carry samples. The rest carry estimates."""
+        return self.levels[: 1 + sum(tier.mode == "relay" for tier in self.scenario.tiers)]
+
     @cached_property
     def silent(self) -> frozenset[int]:
         """The sensors that never take a sample."""
@@ -143,10 +148,10 @@ class Setup:
     def clock(self, node: int, stream: Stream) -> TrueTime | None:
         """Of a sensor or a dedicated head. None for one that keeps true time."""
         clock = self.scenario.timing.clock
-        if clock.is_perfect:
+        if keeps_true_time(clock):
             return None
         try:
-            true_time = clock.on(self.grid).start(node, stream.generator("clock"))
+            true_time = on_grid(clock, self.grid).start(node, stream.generator("clock"))
             if node >= self.nodes:
                 true_time(0)
         except LookupError:

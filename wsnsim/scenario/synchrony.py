@@ -6,13 +6,16 @@ import numpy as np
 
 from wsnsim.radio.mac import IdealMac
 from wsnsim.scenario.setup import Setup
+from wsnsim.sensing.clock import keeps_true_time
 
 
 def asynchronous_settings(setup: Setup) -> Iterator[str]:
     """The keys that keep update i from using exactly the samples i, each over one modelled link."""
     scenario = setup.scenario
     timing, network = scenario.timing, scenario.network
-    periods_ns = {setup.grid.exact_ns(period) for period in np.atleast_1d(timing.period_s or scenario.period_s).tolist()}
+    periods_ns = {
+        setup.grid.exact_ns(period) for period in np.atleast_1d(timing.period_s or scenario.period_s).tolist()
+    }
     settings = {
         "tiers": scenario.tiers,
         "mac.kind": type(scenario.mac) is not IdealMac,
@@ -21,7 +24,7 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
         "timing.period_s": periods_ns != {setup.period_ns},
         "timing.offset_s": isinstance(timing.offset_s, str) or np.any(timing.offset_s),
         "timing.jitter_s": np.any(timing.jitter_s),
-        "timing.clock": not timing.clock.is_perfect,
+        "timing.clock": not keeps_true_time(timing.clock),
         "timing.duty_cycle": np.min(timing.duty_cycle) < 1,
         "timing.outages": timing.outages,
         "timing.delay_s": setup.levels[0].delayed,
@@ -34,3 +37,13 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
         "energy.battery_j": scenario.energy and scenario.energy.battery_j,
     }
     return (key for key, present in settings.items() if present)
+
+
+def samples_on_the_period(setup: Setup) -> bool:
+    """Is every sample taken at the very start of some period?"""
+    timing = setup.scenario.timing
+    if timing.sampling != "periodic" or isinstance(timing.offset_s, str):
+        return False
+    spans_s = np.unique(np.append(timing.period_s or 0.0, timing.offset_s)).tolist()
+    whole = all(setup.grid.exact_ns(span_s) % setup.period_ns == 0 for span_s in spans_s)
+    return whole and keeps_true_time(timing.clock) and not np.any(timing.jitter_s)

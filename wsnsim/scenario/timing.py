@@ -1,11 +1,11 @@
 """When samples are taken, how long they travel, and when they are used."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import Count, Interval, Seconds
 from wsnsim.radio.delay import FixedOrDrawn
 from wsnsim.sensing.sampling import Sampling
@@ -27,12 +27,12 @@ class Fusion(Parameters):
     """How far into each period the periodic update is made, and the learning curve is read."""
     quorum: Count | None = None
     """K, in "K of N". A head with fewer members always waits for the timeout."""
-    timeout_s: Seconds | None = None
+    timeout_s: Annotated[Seconds | None, Needs("quorum_can_be_missed")] = None
     """Update without a quorum this long after the first waiting packet came. Default: one period."""
-    max_age_s: Seconds | None = None
-    """A packet older than this at its update is dropped as stale. Default: use all."""
-    age_half_life_s: Interval | None = None
-    """A packet's weight halves with each such span of its age. Default: equal weights."""
+    max_age_s: Annotated[Seconds | None, Needs("samples_grow_too_old")] = None
+    """A sample older than this at its update is dropped as stale. Default: use all."""
+    age_half_life_s: Annotated[Interval | None, Needs("samples_age")] = None
+    """A sample's weight halves with each such span of its age. Default: equal weights."""
 
     def weight(self, age_s: Reals) -> Reals:
         return 0.5 ** (age_s / (self.age_half_life_s or math.inf))

@@ -3,11 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import Interval, PerNode, number, of_node
 from wsnsim.core.time_grid import TimeGrid, multiple
@@ -28,19 +29,6 @@ class Clock(Plugin):
         ``node`` counts the sensors from 0, and then any dedicated heads.
         """
 
-    @property
-    def is_perfect(self) -> bool:
-        return False
-
-    @property
-    def largest_step_back_ns(self) -> int:
-        """How far the true time of a reading can lie before that of an earlier reading."""
-        return 0
-
-    def on(self, grid: TimeGrid) -> Self:
-        """The clock with its own periods in step with the scenario's."""
-        return self
-
 
 class Crystal(Clock):
     """A clock that starts wrong by a fixed amount and runs at a slightly wrong rate."""
@@ -53,28 +41,12 @@ class Crystal(Clock):
     """How fast it runs, in parts per million. A positive drift makes things happen early."""
     tolerance_ppm: Annotated[float, number(0, 4e5)] = 0.0
     """Each node, in each run, gets a further drift drawn uniformly within ± this."""
-    resync_s: Interval | None = None
+    resync_s: Annotated[Interval | None, Needs("clock_goes_wrong")] = None
     """The clock is set right this often, at no cost in traffic or energy."""
 
     def check(self) -> None:
         if self.resync_s and np.max(np.abs(self.error_s)) >= self.resync_s:
             raise refusal(self.error_s, f"less than resync_s = {self.resync_s:g} either way", "error_s")
-
-    @property
-    def is_perfect(self) -> bool:
-        return type(self) is Crystal and not (np.any(self.error_s) or np.any(self.drift_ppm) or self.tolerance_ppm)
-
-    @property
-    def largest_step_back_ns(self) -> int:
-        if not self.resync_s:
-            return 0
-        drift = (np.max(np.abs(self.drift_ppm)) + self.tolerance_ppm) * 1e-6
-        return to_ns((drift * self.resync_s + np.max(np.abs(self.error_s))) / (1 - drift))
-
-    def on(self, grid: TimeGrid) -> Self:
-        if not self.resync_s or grid.ns(self.resync_s) in (0, to_ns(self.resync_s)):
-            return self
-        return self.model_copy(update={"resync_s": grid.ns(self.resync_s) / NS_PER_S})
 
     def start(self, node: int, random: np.random.Generator) -> TrueTime:
         drift = (of_node(self.drift_ppm, node) + self.tolerance_ppm * random.uniform(-1, 1)) * 1e-6
@@ -88,6 +60,25 @@ class Crystal(Clock):
             return local_ns - error_ns - round((local_ns - error_ns) * gain)
 
         return true_time
+
+
+def keeps_true_time(clock: Clock) -> bool:
+    return type(clock) is Crystal and not (np.any(clock.error_s) or np.any(clock.drift_ppm) or clock.tolerance_ppm)
+
+
+def largest_step_back_ns(clock: Clock) -> int:
+    """How far the true time of a reading can lie before that of an earlier one, as the clock is set right."""
+    if not (isinstance(clock, Crystal) and clock.resync_s):
+        return 0
+    drift = (np.max(np.abs(clock.drift_ppm)) + clock.tolerance_ppm) * 1e-6
+    return to_ns((drift * clock.resync_s + np.max(np.abs(clock.error_s))) / (1 - drift))
+
+
+def on_grid(clock: Clock, grid: TimeGrid) -> Clock:
+    """The clock with its resynchronizations in step with the scenario's period."""
+    if not (isinstance(clock, Crystal) and clock.resync_s) or grid.ns(clock.resync_s) in (0, to_ns(clock.resync_s)):
+        return clock
+    return clock.model_copy(update={"resync_s": grid.ns(clock.resync_s) / NS_PER_S})
 
 
 def next_slot_ns(true_time: TrueTime, now: int, offset_ns: int, cycle_ns: Fraction | int) -> int:

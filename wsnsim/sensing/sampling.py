@@ -9,12 +9,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import INTERVAL, SECONDS, FractionPerNode, Interval, NodeId, PerNode, Seconds, of_node
 from wsnsim.core.streams import Stream, one_by_one
 from wsnsim.core.time_grid import TimeGrid, multiple
 from wsnsim.core.units import NS_PER_S
-from wsnsim.sensing.clock import Clock, Crystal, TrueTime
+from wsnsim.sensing.clock import Clock, Crystal, TrueTime, keeps_true_time, largest_step_back_ns
 
 Instants = Iterator[tuple[int, int]]
 """The number of each sample, and its time in nanoseconds."""
@@ -28,11 +28,13 @@ _JITTER_REACH = 10  # standard deviations; a normal error goes further once in 1
 class Outage(Parameters):
     """A stretch of time in which a node is down. Give only ``until_s`` for a node that joins late."""
 
+    whole_table_needs = ("outage_in_the_run",)
+
     node: NodeId
     """The node's id."""
     from_s: Seconds = 0.0
     """When it fails."""
-    until_s: Seconds | None = None
+    until_s: Annotated[Seconds | None, Needs("recovery_in_the_run")] = None
     """When it recovers. Default: never."""
 
     def check(self) -> None:
@@ -51,9 +53,9 @@ class Sampling(Parameters):
     """Standard deviation of a normal error in each sampling time. It does not accumulate, and may reorder samples."""
     clock: Annotated[Clock, Clock.choice()] = Crystal()
     """The nodes' clocks. Default: perfect."""
-    duty_cycle: FractionPerNode = 1.0
+    duty_cycle: Annotated[FractionPerNode, Needs("sleep_skips_samples")] = 1.0
     """A sensor samples only in this first part of each duty period."""
-    duty_period_s: Interval | None = None
+    duty_period_s: Annotated[Interval | None, Needs("sleeps")] = None
     """The length of one cycle of waking and sleeping."""
     outages: tuple[Outage, ...] = ()
     """Nodes that fail, recover or join."""
@@ -80,9 +82,25 @@ class Sampling(Parameters):
         # A clock that starts far ahead has passed its first instants before the run begins.
         earliest_ns = -round(period_ns)
         samples = itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
-        reach_ns = round(_JITTER_REACH * jitter_ns) + self.clock.largest_step_back_ns
+        reach_ns = round(_JITTER_REACH * jitter_ns) + largest_step_back_ns(self.clock)
         samples = _in_order(samples, errors, min(reach_ns, _JITTER_REACH * duration_ns))  # bounded for absurd input
         return itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
+
+    def may_sleep_through_a_sample(self, node: int, grid: TimeGrid, duration_ns: int) -> bool:
+        duty = of_node(self.duty_cycle, node)
+        if duty == 1 or not self.duty_period_s:
+            return False
+        cycle_ns = grid.exact_ns(self.duty_period_s)
+        awake_ns = Fraction(duty) * cycle_ns
+        if awake_ns > duration_ns and keeps_true_time(self.clock) and not np.any(self.jitter_s):
+            return False
+        if self.sampling == "poisson" or isinstance(self.offset_s, str):
+            return True
+        # Over many cycles, the samples fall on all points of a cycle that are this far apart.
+        spacing_ns = cycle_ns / (grid.exact_ns(of_node(self.period_s or grid.period_s, node)) / cycle_ns).denominator
+        return round(cycle_ns - spacing_ns + grid.exact_ns(of_node(self.offset_s, node)) % spacing_ns) >= round(
+            awake_ns
+        )
 
     def _local_times(self, stream: Stream, grid: TimeGrid, period_ns: Fraction) -> Iterator[int]:
         """By the node's own clock."""

@@ -9,7 +9,7 @@ import numpy as np
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     COMPLEX,
     NonNegative,
@@ -60,6 +60,8 @@ def _correlation(value: Any) -> float:
 class Jump(Parameters):
     """A sudden change of the parameter."""
 
+    whole_table_needs = ("jump_in_the_run",)
+
     time_s: Seconds
     """When. A sample taken at this very time sees the new value."""
     parameter: Vector
@@ -77,7 +79,9 @@ class Signal(Parameters):
 
     parameter: Vector | None = None
     """The vector w° to estimate. Estimators start from zero."""
-    regressor_correlation: Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None = None
+    regressor_correlation: Annotated[
+        Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None, Needs("several_entries")
+    ] = None
     """η in the covariance R[n, m] = η^|m − n|. Default: 0."""
     regressor_variance: PositivePerNode | None = None
     """Scales that covariance. Default: 1."""

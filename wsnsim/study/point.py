@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study import findings
@@ -22,7 +23,8 @@ class Point(Job):
         check_memory(self.setup, self.engine, sweep_points)
         self._options, self._alone = options, not sweep_points
         self._snapshot, self._prediction = Snapshot.of(self.setup), predict(self.setup, curves=self._alone)
-        self.warnings = list(findings.before(self.setup, self._prediction, self._snapshot))
+        self.warnings = list(cautions(self.setup, self._snapshot))
+        self.warnings += findings.before(self.setup, self._prediction, self._snapshot)
 
     def conclude(self) -> tuple[Variables, list[str]]:
         """The result, and new warnings. The tally is let go, as a sweep has many."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
 
@@ -53,7 +54,7 @@ class Clustering(Plugin):
 
     default_kind = "nearest"
 
-    round_steps: Count | None = None
+    round_steps: Annotated[Count | None, Needs("rule_rotates")] = None
     """A new round starts after this many steps. Default: never."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     FRACTION,
     NODE_ID,
@@ -49,7 +49,7 @@ class Network(Parameters):
         ("fusion_center_m", "sink"),
     )
 
-    fusion_center_m: Point | None = None
+    fusion_center_m: Annotated[Point | None, Needs("has_positions")] = None
     """Where the sink stands. Default: [0, 0]."""
     sink: NodeId | None = None
     """In place of that: the id of the listed node that is the sink. Per-node lists leave it out."""
@@ -65,13 +65,13 @@ class Network(Parameters):
     """The field's side, or the circle's diameter."""
     field_center_m: Point | None = None
     """The middle of the field. Default: at the sink."""
-    redraw: Flag = False
+    redraw: Annotated[Flag, Needs("distances_matter")] = False
     """Draw a uniform layout anew for each run."""
     ids: NodeIds | None = None
     """The nodes' names. Default: those of the files, else 0, 1, 2, …"""
-    heads: NodeIds | None = None
+    heads: Annotated[NodeIds | None, Needs("marked_heads_are_used")] = None
     """Sensors marked as cluster heads, for the "nearest" clustering."""
-    heads_m: Points | None = None
+    heads_m: Annotated[Points | None, Needs("dedicated_heads_are_used")] = None
     """Dedicated heads, which measure nothing. Their ids are head-0, head-1, …"""
     edges: Annotated[Sequence[Any], _EDGE.listed("a list of [id, id] or [from, to, delivery]")] | None = None
     """The only pairs that have a link. An edge serves both ways, unless the way back is listed too."""
@@ -83,7 +83,7 @@ class Network(Parameters):
     """Send straight to the head or sink, or through other nodes that have the same link."""
     min_delivery: Annotated[float, number(0, 1, above=True)] = 0.05
     """Routes and diffusion use no link that delivers less. A direct link that does is named in a warning."""
-    channels: Literal["per-cluster", "per-tier", "single"] = "per-cluster"
+    channels: Annotated[Literal["per-cluster", "per-tier", "single"], Needs("channels_are_shared")] = "per-cluster"
     """Who contends with whom: each cluster alone, all clusters of a tier, or everybody."""
 
     @classmethod

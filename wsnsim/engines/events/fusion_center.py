@@ -51,7 +51,10 @@ class FusionCenter:
             self._wake(self.inbox[-1])
 
     def _every_period(self) -> Process:
-        period_ns, time_ns = self._world.setup.period_ns, self._env.now + self._world.setup.grid.ns(self._fusion.deadline_s)
+        period_ns, time_ns = (
+            self._world.setup.period_ns,
+            self._env.now + self._world.setup.grid.ns(self._fusion.deadline_s),
+        )
         while self.in_office:
             yield At(self._env, time_ns, FUSE)
             self.update()

@@ -2,12 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+from wsnsim.core.rules import of_node
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.channel import Channel
 from wsnsim.engines.events.node import RECEIVE, TRANSMIT, Node
 from wsnsim.engines.events.packet import STRONG, Packet, Reception, Route
 from wsnsim.engines.events.world import Process, World
 from wsnsim.radio import fates
+from wsnsim.radio.energy import amplifier_w
 from wsnsim.scenario.levels import LinkMap
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ class Link:
         mac, scenario = links.level.mac, world.scenario
         self.frame_bytes = mac.payload(world.setup.length) + mac.overhead_bytes
         self._distance_m = float(world.deployment.distance_m(*(node.number for node in ends))) if scenario.energy else 0
-        self._energy, self._costs = scenario.energy, dict[int, tuple[float, int]]()
+        self._energy, self._costs = scenario.energy, dict[tuple[int, int], tuple[float, int]]()
         self._env, self._receive, self._delays = world.env, channel.receive, channel.delays
         self._weak_outcome = fates.ALARM if channel.analog else fates.FADED
         watched = world.mortal or world.tracer or world.keeps_alarmed or channel.delays
@@ -88,16 +90,19 @@ class Link:
         """False if the node is down, or dies of it."""
         if not self._energy or node is self.world.sink:
             return node.is_up()
-        return node.spend(TRANSMIT, *self._cost(frame_bytes))
+        return node.spend(TRANSMIT, *self._cost(node, frame_bytes))
 
     def pay_to_receive(self, node: Node, frame_bytes: int) -> bool:
         if not self._energy or node is self.world.sink:
             return node.is_up()
         return node.spend(RECEIVE, self._energy.receive_j(8 * frame_bytes))
 
-    def _cost(self, frame_bytes: int) -> tuple[float, int]:
-        if frame_bytes not in self._costs and self._energy:
+    def _cost(self, node: Node, frame_bytes: int) -> tuple[float, int]:
+        key = node.number, frame_bytes
+        if key not in self._costs and self._energy:
             airtime_ns = self.links.level.mac.airtime_ns(frame_bytes)
+            power_w = of_node(self.links.link.transmit_power_w, node.number)
             joules = self._energy.transmit_j(8 * frame_bytes, airtime_ns / NS_PER_S, self._distance_m)
-            self._costs[frame_bytes] = joules, airtime_ns
-        return self._costs[frame_bytes]
+            joules += amplifier_w(self._energy, power_w) * airtime_ns / NS_PER_S
+            self._costs[key] = joules, airtime_ns
+        return self._costs[key]

@@ -13,6 +13,7 @@ from wsnsim.engines.events.packet import Message, Packet
 from wsnsim.engines.events.tracing import Tracer
 from wsnsim.scenario.organizer import Organizer
 from wsnsim.scenario.setup import Setup
+from wsnsim.sensing.clock import keeps_true_time
 
 Process = Any  # a generator of SimPy events
 
@@ -47,7 +48,7 @@ class World:
             for number, charge_j in enumerate(self.organizer.full_batteries().tolist())
         ]
         self.sensors, self.sink = self.nodes[: setup.nodes], self.nodes[-1]
-        if not scenario.timing.clock.is_perfect:
+        if not keeps_true_time(scenario.timing.clock):
             for node in self.nodes[:-1]:
                 node.true_time = setup.clock(node.number, node.stream)
 

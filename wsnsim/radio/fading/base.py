@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from wsnsim.core.arrays import Reals
+from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import FractionPerNode, Positive, PositivePerNode
 from wsnsim.core.streams import Stream
@@ -24,9 +25,9 @@ class Fading(Plugin):
 
     variance: PositivePerNode = 1.0
     """Scales the power |h|²; for every built-in law but the log-normal, it is the mean power."""
-    correlation: FractionPerNode = 0.0
+    correlation: Annotated[FractionPerNode, Needs("channel_varies")] = 0.0
     """The scatter's correlation after one ``period_s``; after Δt it is correlation^(Δt / period_s)."""
-    doppler_hz: Positive | None = None
+    doppler_hz: Annotated[Positive | None, Needs("channel_varies")] = None
     """Largest Doppler shift: the scatter's correlation after Δt is J₀(2π doppler_hz Δt)."""
 
     @abstractmethod

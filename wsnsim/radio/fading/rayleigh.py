@@ -1,10 +1,11 @@
 """Fading with no line of sight."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from wsnsim.core.arrays import Reals
+from wsnsim.core.parameters import Needs
 from wsnsim.core.rules import Positive
 from wsnsim.radio.fading.base import Fading
 
@@ -26,5 +27,5 @@ class Jakes(Rayleigh):
 
     kind = "jakes"
 
-    doppler_hz: Positive
+    doppler_hz: Annotated[Positive, Needs("channel_varies")]
     """Largest Doppler shift: speed over wavelength."""

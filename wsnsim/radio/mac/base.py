@@ -5,6 +5,7 @@ from collections.abc import Generator
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
+from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import integer, number
 from wsnsim.core.units import to_ns
@@ -57,13 +58,13 @@ class Mac(Plugin):
     """What other transmissions do to a frame: nothing, destroy it by any overlap, or add to its noise."""
     overhead_bytes: ClassVar[int] = 0
 
-    payload_bytes: Annotated[int, integer(1, 1_000_000)] | None = None
+    payload_bytes: Annotated[Annotated[int, integer(1, 1_000_000)] | None, Needs("frames_have_a_cost")] = None
     """Sets airtime and energy. Default: 8 bytes for each entry of the parameter, and 8 more."""
     bit_rate_bps: Annotated[float, number(1, 1e9)] | None = None
     """Default: 250,000, except that the ideal MAC then takes no time at all."""
     queue_packets: Annotated[int, integer(0, 1_000_000_000)] | None = None
     """How many packets can wait behind the one being sent. Default: no limit."""
-    queue_policy: Literal["drop-newest", "drop-oldest"] = "drop-newest"
+    queue_policy: Annotated[Literal["drop-newest", "drop-oldest"], Needs("queue_is_bounded")] = "drop-newest"
     """Which packet a full queue drops."""
 
     @abstractmethod

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.parameters import Needs
 from wsnsim.core.rules import Decibels, Flag, integer
 from wsnsim.core.units import from_db
 from wsnsim.radio.mac.base import DEFAULT_BIT_RATE_BPS, Mac, Radio, Steps
@@ -21,13 +22,13 @@ class Csma(Mac):
 
     ack: Flag = True
     """Ask for an acknowledgement, and retry without one. The receiver drops duplicates."""
-    max_retries: Annotated[int, integer(0, 7)] = 3
+    max_retries: Annotated[int, integer(0, 7), Needs("acknowledged")] = 3
     """macMaxFrameRetries."""
     max_backoffs: Annotated[int, integer(0, 5)] = 4
     """macMaxCSMABackoffs: access fails at one more busy assessment than this."""
     min_backoff_exponent: Annotated[int, integer(0, 8)] = 3
     """macMinBE."""
-    max_backoff_exponent: Annotated[int, integer(3, 8)] = 5
+    max_backoff_exponent: Annotated[int, integer(3, 8), Needs("backs_off_again")] = 5
     """macMaxBE."""
     cca_threshold_db: Decibels = 10.0
     """The channel is busy from this far above the sensitivity. Weaker senders are hidden terminals."""

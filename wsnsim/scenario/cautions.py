@@ -1,0 +1,115 @@
+"""Warnings about a scenario's settings: those that do nothing, and those that do what few would expect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsnsim.core.rules import of_node
+from wsnsim.core.streams import Stream
+from wsnsim.core.units import NS_PER_S, to_db
+from wsnsim.radio.delay import Delay
+from wsnsim.radio.energy import amplifier_w
+from wsnsim.radio.link import Link
+from wsnsim.radio.path_loss import friis_gain
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.idle import idle_keys
+from wsnsim.scenario.setup import Setup
+from wsnsim.sensing.clock import keeps_true_time
+
+_LEAST_BYTES_PER_NUMBER = 4  # 16 bits a part; with fewer, rounding may show in the MSD
+
+
+def cautions(setup: Setup, snapshot: Snapshot | None = None) -> Iterator[str]:
+    """With a ``snapshot`` of the network, also those that depend on which links are in use."""
+    idle = idle_keys(setup)
+    yield from (f"{key} has no effect: {reason}." for key, reason in idle.items())
+    for find in (_long_waits, _old_estimates, _mixed_path_loss, _small_payloads, _unmeasured_pairs, _head_clocks):
+        yield from (f"{key} {problem}" for key, problem in find(setup) if key not in idle)
+    if snapshot:
+        yield from _unpaid_power(setup, snapshot)
+
+
+Findings = Iterator[tuple[str, str]]  # a key, and the rest of a sentence about it
+
+
+def _long_waits(setup: Setup) -> Findings:
+    if setup.scenario.fusion.policy == "periodic":  # then no update falls within the wait
+        return
+    for place, (tier, wait_ns) in enumerate(zip(setup.scenario.tiers, setup.waits_ns, strict=True)):
+        if wait_ns and tier.wait_s is None and (tier.feedback or tier.mode == "diffusion"):
+            harm = "feedback overwrites the updates made in that time" if tier.feedback else "estimates grow that old"
+            problem = f"defaults to {wait_ns / NS_PER_S:g} s, as the tier's links take time, and {harm}."
+            yield f"tiers.{place}.wait_s", f"{problem} Set it to what the links need."
+
+
+def _old_estimates(setup: Setup) -> Findings:
+    fusion = setup.scenario.fusion
+    for key, limit_s in (("max_age_s", fusion.max_age_s), ("age_half_life_s", fusion.age_half_life_s)):
+        for level in setup.levels[len(setup.sample_levels) :]:
+            if limit_s is not None and (isinstance(level.delay_s, Delay) or np.max(level.delay_s) > limit_s):
+                problem = f"applies to samples only. The estimates of {level.prefix[:-1]} count in full, however late."
+                yield f"fusion.{key}", problem
+
+
+def _mixed_path_loss(setup: Setup) -> Findings:
+    seen = []
+    for links in setup.link_maps(0):
+        link = links.link
+        if links.by_distance and link.frequency_hz and link.path_loss_exponent != 2 and link not in seen:
+            seen.append(link)
+            loss_db = -to_db(friis_gain(1.0, link.frequency_hz))
+            yield (
+                f"{links.level.prefix}link.frequency_hz",
+                "gives the range in free space, whatever path_loss_exponent is, so a larger exponent improves a link "
+                "within that range. For a range that follows the exponent, give reference_distance_m = 1 and "
+                f"reference_loss_db = {loss_db:.2f} in its place.",
+            )
+
+
+def _small_payloads(setup: Setup) -> Findings:
+    least = _LEAST_BYTES_PER_NUMBER * (setup.length + 1)
+    for place, level in enumerate(setup.levels):
+        is_own = not place or level.mac.payload_bytes != setup.scenario.mac.payload_bytes
+        if is_own and level.mac.payload(setup.length) < least:
+            yield (
+                f"{level.prefix}mac.payload_bytes",
+                f"= {level.mac.payload_bytes} saves airtime and energy at no cost in accuracy: the packet's "
+                f"{setup.length + 1} complex numbers arrive unrounded. At 16 bits a part they take {least} bytes.",
+            )
+
+
+def _unmeasured_pairs(setup: Setup) -> Findings:
+    for tier, level in zip(setup.scenario.tiers, setup.levels[1:], strict=True):
+        if setup.scenario.network.links_file and level.own_radio and tier.own_radio is None:
+            yield (
+                f"{level.prefix}link",
+                "is taken for a second radio, which also joins pairs that network.links_file does not list. "
+                f"Set {level.prefix}own_radio to true to confirm that, or to false to keep to those pairs.",
+            )
+
+
+def _head_clocks(setup: Setup) -> Findings:
+    deployment = setup.deployment
+    heads = () if keeps_true_time(setup.scenario.timing.clock) else range(deployment.sensors, deployment.sink)
+    if any(setup.clock(head, Stream(setup.scenario.seed, 0)) is None for head in heads):
+        yield "timing.clock", "raises a lookup error for the numbers of dedicated heads, so they keep true time."
+
+
+def _unpaid_power(setup: Setup, snapshot: Snapshot) -> Iterator[str]:
+    """A radio cannot radiate more than it draws."""
+    energy = setup.scenario.energy
+    if not (energy and energy.built_in()) or amplifier_w(energy, 1.0):
+        return
+    for sender, receiver, place, _ in snapshot.links:
+        level = setup.levels[place]
+        frame_bytes = level.mac.payload(setup.length) + level.mac.overhead_bytes
+        airtime_s = level.mac.airtime_ns(frame_bytes) / NS_PER_S
+        power_w = of_node(level.link.transmit_power_w, sender)
+        distance_m = float(setup.deployment.distance_m(sender, receiver))
+        chosen = power_w != Link.model_fields["transmit_power_w"].default
+        if chosen and power_w * airtime_s > energy.transmit_j(8 * frame_bytes, airtime_s, distance_m):
+            yield (
+                f"{level.prefix}link.transmit_power_w is not paid for: at {power_w:g} W a frame radiates more than "
+                f"the energy model {energy.kind!r} charges for it. Give energy.amplifier_efficiency to charge for it."
+            )
+            return
