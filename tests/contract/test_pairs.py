@@ -85,6 +85,8 @@ def test_a_top_tier_that_only_passes_things_on_changes_nothing(keys, mode):
     keys["estimators"] = [each for each in keys["estimators"] if "conventional" not in each["kind"]] or [
         {"kind": "rls"}
     ]
+    if not below:  # a link that is dropped for an outage starts its fading afresh, and a star drops none
+        keys = stripped(keys, "outages")
     passing = {"clustering": {"heads": ["head-0"]}, "mode": mode, **AT_ONCE}
     plain = Scenario(**keys | {"tiers": below})
     assert_agree(plain, plain.replace({"network.heads_m": [[0, 0]]}, tiers=[*below, passing]))

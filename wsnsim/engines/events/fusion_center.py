@@ -38,7 +38,7 @@ class FusionCenter:
 
     def receive(self, packet: Packet) -> None:
         if not self.accepts(packet):
-            if not (packet.alarm and self._world.keeps_alarmed and self.in_office):
+            if not (packet.alarm and self._world.keeps_alarmed and self.in_office and self.node.is_up()):
                 return
             self.inbox.append(packet.shadow())  # for estimators that have no alarm
         elif self._relays:
