@@ -61,17 +61,3 @@ class Snapshot:
         ):
             if nodes:
                 yield f"{problem}: node{'s' * (len(nodes) > 1)} {listing((self.ids[node] for node in nodes), 30)}."
-
-
-def network_graph(setup: Setup, run: int) -> Any:
-    import networkx as nx
-
-    snapshot = Snapshot.of(setup, run)
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    for node, name in enumerate(snapshot.ids):
-        graph.add_node(name, role=snapshot.roles[node], cluster=snapshot.clusters[node])
-        if snapshot.positions_m is not None:
-            graph.nodes[name]["pos"] = tuple(snapshot.positions_m[node].tolist())
-    for sender, receiver, level, share in snapshot.links:
-        graph.add_edge(snapshot.ids[sender], snapshot.ids[receiver], tier=level, success_probability=share)
-    return graph

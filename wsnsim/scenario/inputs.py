@@ -1,6 +1,8 @@
 """Reads the files that a scenario names, and numbers the nodes."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -9,9 +11,9 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.arrays import Reals
-from wsnsim.core.errors import InputError, listing, refusal, suggest
+from wsnsim.core.errors import InputError, SimulationWarning, listing, refusal, suggest, warn
 from wsnsim.scenario.files.links import read_links
-from wsnsim.scenario.files.positions import read_positions
+from wsnsim.scenario.files.positions import Placement, read_positions
 from wsnsim.scenario.files.recordings import read_recording
 from wsnsim.scenario.files.text import digest
 from wsnsim.sensing.recording import RecordedSignal, Recording
@@ -21,59 +23,100 @@ from wsnsim.topology.measured import DeliveryHistory
 from wsnsim.topology.network import Network
 
 Content = TypeVar("Content")
-Pairs = Mapping[tuple[str, str], DeliveryHistory | None]
+Pairs = Mapping[tuple[str, str], DeliveryHistory | float | None]  # a link's delivery, its gain in dB, or neither
+
+_FAR_M = 100_000  # a sink this far from every sensor, and ten times the field's size, is likely misplaced
 
 
 @lru_cache(maxsize=8)
-def _read_once(reader: Callable[..., Any], file_digest: str, *arguments: Any) -> Any:
-    """The points of a sweep share one reading of a file, for as long as it is unchanged."""
-    return reader(*arguments)
+def _read_once(reader: Callable[..., Any], file_digest: str, *arguments: Any) -> tuple[Any, list[str]]:
+    """The points of a sweep share one reading of a file, and its warnings, for as long as it is unchanged."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SimulationWarning)
+            return reader(*arguments), _messages(caught)
+    except InputError:
+        for message in _messages(caught):  # a guessed encoding may be the cause
+            warn(message)
+        raise
+
+
+def _messages(caught: Iterable[warnings.WarningMessage]) -> list[str]:
+    return [str(each.message) for each in caught if each.category is SimulationWarning]
+
+
+def _head_ids(placement: Placement) -> list[str]:
+    return [f"head-{place}" for place in range(len(placement.heads_m))]
 
 
 class Inputs:
     def __init__(self, network: Network, recording: Recording | None, seed: int) -> None:
         self.digests: dict[str, str] = {}
+        self.warnings: list[str] = []  # given already, and kept for a result to record
         self._network = network
         recorded = recording and self._read("signal.recording.file", recording.file, read_recording, recording)
         try:
             self.deployment = self._deploy(recorded or None, seed)
         except InputError as error:
             raise error if error.key.startswith("network.") else error.under("network") from None
-        self.recording = self._match(recorded) if recorded else None
+        self._warn_of_like_ids([*self.deployment.ids, *(recorded.ids if recorded else ())])
+        self._warn_of_a_far_sink()
+        anonymous = recording is not None and not recording.node_column and not recording.wide
+        self.recording = self._match(recorded, anonymous) if recorded else None
 
     def _read(self, key: str, path: str, reader: Callable[..., Content], *arguments: Any) -> Content:
+        content: Content
         try:
             self.digests[path] = digest(path)
-            content: Content = _read_once(reader, self.digests[path], *arguments)
+            content, messages = _read_once(reader, self.digests[path], *arguments)
         except InputError as error:
             raise (error.under(key.rpartition(".")[0]) if error.key else error.under(key)) from None
+        for message in messages:
+            self._warn(message)
         return content
 
-    def _listed_nodes(self) -> tuple[list[str] | None, Reals | None, Pairs]:
-        """Ids, positions and links, as far as the keys and files give them. The sink may be among them."""
-        network = self._network
-        ids = list(network.ids) if network.ids else None
-        positions = np.array(network.positions_m, np.float64) if network.positions_m else None
-        edges = network.edges or ()
-        if path := network.positions_file:
-            placement = self._read("network.positions_file", path, read_positions, path)
-            ids, positions, edges = list(placement.ids), placement.positions_m, edges or placement.edges
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        warn(message)
+
+    def _placement(self) -> Placement:
+        """What the network's keys say of its nodes. A positions file fills in what they leave out."""
+        network, path = self._network, self._network.positions_file
+        if path:
+            listed = self._read("network.positions_file", path, read_positions, path)
+        else:
+            listed = Placement(tuple(network.ids or ()), np.array(network.positions_m) if network.positions_m else None)
+        given = {key: value for key in ("edges", "sink", "heads", "heads_m") if (value := getattr(network, key))}
+        return replace(listed, **given, **({"sink": None} if network.fusion_center_m else {}))
+
+    def _with_links(self, placement: Placement) -> tuple[Placement, Pairs]:
+        """The links, and the nodes with those that only the links name."""
+        network, ids, positions = self._network, placement.ids, placement.positions_m
         if path := network.links_file:
             measured = self._read("network.links_file", path, read_links, path, network.channel)
-            return ids or list(measured.ids), positions, measured.links
+            pairs: Pairs = measured.gains_db or measured.links
+            if not ids or positions is None:
+                return replace(placement, ids=ids or measured.ids), pairs
+            known = {*ids, *_head_ids(placement), *([] if placement.sink else [SINK_ID])}
+            unplaced = [name for name in measured.ids if name not in known]
+            if sensors := [name for name in unplaced if name != placement.sink]:
+                self._warn(f"{path}: these nodes have links but no position, and count as sensors: {listing(sensors)}.")
+            positions = np.vstack([positions, np.full((len(unplaced), 2), np.nan)])
+            return replace(placement, ids=(*ids, *unplaced), positions_m=positions), pairs
         one_way = {
             (start, end): DeliveryHistory(np.zeros(1), np.array(delivery)) if delivery else None
-            for start, end, *delivery in edges
+            for start, end, *delivery in placement.edges
         }
-        if one_way and ids is None and positions is None and not network.nodes:
-            ids = list(dict.fromkeys(name for pair in one_way for name in pair))
-        return ids, positions, {(end, start): history for (start, end), history in one_way.items()} | one_way
+        if not ids and positions is None and not network.nodes:
+            placement = replace(placement, ids=tuple(dict.fromkeys(name for pair in one_way for name in pair)))
+        return placement, {(end, start): history for (start, end), history in one_way.items()} | one_way
 
     def _deploy(self, recorded: RecordedSignal | None, seed: int) -> Deployment:
         network = self._network
-        ids, positions, pairs = self._listed_nodes()
-        self._named = ids is not None
-        if ids is None:
+        placement, pairs = self._with_links(self._placement())
+        ids, positions = list(placement.ids), placement.positions_m
+        self._named = bool(ids)
+        if not ids:
             count = len(positions) if positions is not None else network.nodes or len(recorded.ids if recorded else ())
             if not count:
                 raise InputError("has no nodes; give positions_m, positions_file, links_file, or a layout and nodes")
@@ -81,14 +124,14 @@ class Inputs:
         if positions is not None and len(positions) != len(ids):
             raise InputError(f"got {len(positions)} positions; expected {len(ids)}, one for each id", "positions_m")
 
-        sink, sink_m = network.sink or SINK_ID, np.array(network.fusion_center_m or (0.0, 0.0))
+        sink, sink_m = placement.sink or SINK_ID, np.array(network.fusion_center_m or (0.0, 0.0))
         if sink in ids:
             if positions is not None:
                 if network.fusion_center_m:
                     raise InputError(f"cannot be given, as the node {sink!r} has a position", "fusion_center_m")
                 sink_m, positions = positions[ids.index(sink)], np.delete(positions, ids.index(sink), axis=0)
             ids.remove(sink)
-        elif network.sink:
+        elif placement.sink:
             raise InputError(f"{sink!r} is not the id of a node. {suggest(sink, ids)}", "sink")
         sensors = len(ids)
         if not 0 < sensors <= limits.NODES:
@@ -96,42 +139,64 @@ class Inputs:
         if network.nodes not in (None, sensors):
             raise refusal(network.nodes, f"{sensors}, the number of sensors listed; or use a layout", "nodes")
 
-        ids += [*(f"head-{place}" for place in range(len(network.heads_m or ()))), sink]
+        ids += [*_head_ids(placement), sink]
         positions = place(network, sensors, seed, 0) if network.layout else positions
         if positions is not None:
-            positions = np.vstack([positions, *(network.heads_m or ()), sink_m])
-        elif network.heads_m:
+            positions = np.vstack([positions, *placement.heads_m, sink_m])
+        elif placement.heads_m:
             raise InputError("needs the sensors to have positions too", "heads_m")
-        return Deployment(tuple(ids), sensors, positions, *self._number_links(ids, pairs))
+        links = self._number_links(ids, pairs, placement.sink)
+        measured = {pair: link for pair, link in links.items() if isinstance(link, DeliveryHistory)}
+        gains_db = {pair: link for pair, link in links.items() if isinstance(link, float)}
+        edges, heads = frozenset(links) or None, tuple(placement.heads)
+        return Deployment(tuple(ids), sensors, positions, edges, measured or None, gains_db or None, heads)
 
-    def _number_links(self, ids: list[str], pairs: Pairs) -> tuple[Any, Any]:
+    def _number_links(self, ids: list[str], pairs: Pairs, named_sink: str | None) -> dict[tuple[int, int], Any]:
         numbers = {name: number for number, name in enumerate(ids)}
         if len(numbers) < len(ids):
             twice = next(name for place, name in enumerate(ids) if numbers[name] != place)
             raise InputError(f"{twice!r} names two nodes; expected each id once", "ids")
-        if not pairs:
-            return None, None
         linked = {name for pair in pairs for name in pair}
         if unknown := sorted(linked - numbers.keys()):
             key = "links_file" if self._network.links_file else "edges"
             raise InputError(f"has links of {listing(unknown)}, which are not among the nodes {listing(ids)}", key)
-        if ids[-1] not in linked:
-            problem = f"{ids[-1]!r} has no link" if self._network.sink else "is missing"
+        if pairs and ids[-1] not in linked:
+            problem = f"{ids[-1]!r} has no link" if named_sink else "is missing"
             raise InputError(
                 f"{problem}; expected the id of a linked node: {listing(name for name in ids if name in linked)}",
                 "sink",
             )
-        links = {(numbers[start], numbers[end]): history for (start, end), history in pairs.items()}
-        return frozenset(links), links if all(links.values()) else None
+        return {(numbers[start], numbers[end]): link for (start, end), link in pairs.items()}
 
-    def _match(self, recorded: RecordedSignal) -> RecordedSignal:
+    def _warn_of_like_ids(self, ids: Sequence[str]) -> None:
+        spellings = defaultdict(list)
+        for name in dict.fromkeys(ids):
+            spellings[name.casefold()].append(repr(name))
+        if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
+            files = f"{listing(self.digests)}: " if self.digests else ""
+            self._warn(f"{files}{listing(alike)} differ only in case, and count as different nodes.")
+
+    def _warn_of_a_far_sink(self) -> None:
+        """A map grid's origin, where the sink stands by default, is hundreds of kilometres from the field."""
+        deployment = self.deployment
+        if deployment.positions_m is None or self._network.layout:
+            return
+        distances_m = deployment.distance_m(np.arange(deployment.sensors), deployment.sink)
+        if distances_m.min() > max(_FAR_M, 10 * np.ptp(distances_m)):
+            self._warn(
+                f"The sink, at {deployment.positions_m[-1].tolist()}, is {distances_m.min() / 1000:,.0f} km from the "
+                f"nearest sensor. Name a node as network.sink, or set network.fusion_center_m; sensor "
+                f"{deployment.ids[0]} is at {deployment.positions_m[0].round().tolist()}."
+            )
+
+    def _match(self, recorded: RecordedSignal, anonymous: bool) -> RecordedSignal:
         """Order the series like the sensors: by id, or else one for one."""
         sensors = self.deployment.ids[: self.deployment.sensors]
-        if not self._named:
+        if not self._named or anonymous:
             if len(sensors) != len(recorded.ids):
                 problem = f"has {len(sensors)} sensors, but the recording has {len(recorded.ids)} nodes"
                 raise InputError(f"{problem}; expected as many, or ids that say which is which", "network")
-            return recorded
+            return replace(recorded, ids=sensors) if anonymous else recorded
         numbers = {name: number for number, name in enumerate(sensors)}
         if unknown := [name for name in recorded.ids if name not in numbers]:
             problem = f"names {listing(unknown)}, which are not among the network's sensors {listing(sensors)}"

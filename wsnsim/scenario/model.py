@@ -105,7 +105,7 @@ class Scenario(Parameters):
 
         Nodes have ``role``, ``pos`` and ``cluster``; edges have ``tier`` and ``success_probability``.
         """
-        from wsnsim.scenario.graph import network_graph
+        from wsnsim.scenario.network_graph import network_graph
 
         return network_graph(self._setup, run)
 

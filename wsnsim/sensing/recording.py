@@ -10,21 +10,34 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Parameters
-from wsnsim.core.rules import TEXT, FilePath, Flag, Positive, Text, integer
+from wsnsim.core.rules import REAL, TEXT, FilePath, Flag, NodeIds, Positive, Rule, Text, integer
 from wsnsim.core.streams import Cells
+
+NODE = "{node}"  # in a column's name, stands for each sensor's id
+
+_NAMES = TEXT.listed("a list of column names")
+_TIME_PARTS = TEXT.listed("a list of 1 to 6 column names", 1, 6)
+_TIME = Rule(
+    "a column's name, or a list of them", lambda value: (TEXT if np.isscalar(value) else _TIME_PARTS).parse(value)
+)
+_CODE = Rule("a number or a word", lambda value: (TEXT if isinstance(value, str) else REAL).parse(value))
 
 
 class Recording(Parameters):
-    """A table with one row for each reading of each node."""
+    """A table of readings: a row for each reading of each node, or a column for each node."""
 
     file: FilePath
     """The table, relative to the scenario file."""
-    node_column: Text
-    """The column that names the node."""
-    time_column: Text
-    """The column that orders the readings: an index, a number or a date."""
+    columns: Annotated[Sequence[str], _NAMES] | None = None
+    """Names for all columns, in order, of a file that has no header."""
+    node_column: Text | None = None
+    """The column that names the node. Default: there is one sensor, or a column for each."""
+    nodes: NodeIds | None = None
+    """The ids that "{node}" stands for in a column's name. Default: all that the header has."""
+    time_column: Annotated[str | Sequence[str], _TIME]
+    """The column that orders the readings: an index, a number or a date. A list joins a date and a time."""
     target_column: Text
-    """The column to predict: the measurement."""
+    """The column to predict: the measurement. With "{node}" in its name, each sensor has its own."""
     regressor_columns: Annotated[Sequence[str], TEXT.listed("a list of column names", 0)]
     """The columns to predict it from. The target may be one of them if every lag is above 0."""
     lags: Annotated[Sequence[int], integer(0, 100_000).listed("a list of whole numbers ≥ 0")] = (0,)
@@ -35,13 +48,27 @@ class Recording(Parameters):
     """Give each column zero mean and unit variance, over all nodes together."""
     interval: Positive | None = None
     """Spacing of readings in the time column's unit (seconds for dates). Default: the median spacing."""
+    missing: Annotated[Sequence[float | str], _CODE.listed("a list of numbers and words", 0)] | None = None
+    """Values that stand for no reading, such as [-200, "mq"]. An empty list confirms that there are none."""
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return (self.time_column,) if isinstance(self.time_column, str) else tuple(self.time_column)
+
+    @property
+    def wide(self) -> bool:
+        """Whether each sensor has a column of its own."""
+        return self.node_column is None and NODE in self.target_column
 
     def check(self) -> None:
+        if self.nodes and not self.wide:
+            raise InputError(f'needs "{NODE}" in target_column, and no node_column', "nodes")
         if not self.regressor_columns and not self.intercept:
             raise InputError("is empty and there is no intercept; name a column", "regressor_columns")
-        for key in ("regressor_columns", "lags"):
-            if len(set(getattr(self, key))) < len(getattr(self, key)):
-                raise InputError(f"got {list(getattr(self, key))}; expected no entry twice", key)
+        for key in ("regressor_columns", "lags", "columns", "nodes", "time_column"):
+            entries = getattr(self, key)
+            if isinstance(entries, tuple) and len(set(entries)) < len(entries):
+                raise InputError(f"got {list(entries)}; expected no entry twice", key)
 
 
 @dataclass(frozen=True)

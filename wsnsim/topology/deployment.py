@@ -20,9 +20,11 @@ class Deployment:
 
     ids: tuple[str, ...]
     sensors: int
-    positions_m: Reals | None
+    positions_m: Reals | None  # NaN for a node that only the links file names
     edges: frozenset[tuple[int, int]] | None  # directed; None if every pair has a link
     measured: Mapping[tuple[int, int], DeliveryHistory] | None
+    gains_db: Mapping[tuple[int, int], float] | None = None  # of each edge, in place of the path loss
+    heads: tuple[str, ...] = ()  # the ids of sensors that the network's keys or its GraphML file mark as heads
 
     @property
     def sink(self) -> int:

@@ -30,3 +30,4 @@ class MeasuredLinks:
 
     ids: tuple[str, ...]
     links: Mapping[tuple[str, str], DeliveryHistory]
+    gains_db: Mapping[tuple[str, str], float] | None = None  # in place of ``links``, which is then empty

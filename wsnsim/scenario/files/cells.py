@@ -63,7 +63,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     marks: set[str] = set()
     for cell in cells:
         for mark in {".", ","} - marks:
-            if mark in cell and not doubtful_mark(cell) and is_number(cell):
+            if mark in cell and ":" not in cell and not doubtful_mark(cell) and is_number(cell):
                 marks.add(mark)
     return marks
 

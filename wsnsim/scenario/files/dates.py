@@ -1,16 +1,21 @@
 """A column of dates as seconds. Whether the day or the month comes first is settled by the whole column."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
 
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:t?([0-2]\d)([0-5]\d)([0-5]\d)?(z)?)?")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t ]?([0-2]\d)([0-5]\d)([0-5]\d)?(z)?)?")
+_DOTTED_CLOCK = re.compile(r"(?<=\d )(\d\d?)\.(\d\d)\.(\d\d)$")
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of)\b")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -28,8 +33,35 @@ def is_compact_date(cell: str) -> bool:
     return bool(_COMPACT.fullmatch(cell))
 
 
-def elapsed_seconds(cells: Iterable[str]) -> dict[str, float]:
-    """Each cell's time after the earliest."""
+def joined(parts: Sequence[Sequence[str]]) -> list[str]:
+    """One text from a date and a time, or from year, month, day and perhaps hour, minute and second."""
+    if len(parts) < 3 or not any(all(map(str.isdecimal, cells[:3])) for cells in zip(*parts, strict=True)):
+        return list(map(" ".join, zip(*parts, strict=True)))
+    template = "{}-{:0>2}-{:0>2} {:0>2}:{:0>2}:{:0>2}"
+    return [template.format(*cells, 0, 0, 0) for cells in zip(*parts, strict=True)]
+
+
+def elapsed_seconds(cells: Sequence[str]) -> Reals:
+    """The time of each cell after the earliest."""
+    with suppress(ValueError):
+        return _iso_seconds(cells)
+    seconds = _any_seconds(cells)
+    return np.array([seconds[cell] for cell in cells])
+
+
+def _iso_seconds(cells: Sequence[str]) -> Reals:
+    """pandas reads ISO 8601 fast. It would guess at other dates, and at a zone that only some cells give."""
+    import pandas as pd
+
+    text = "".join(cells)
+    zones = sum(map(text.count, "Z+-")) - 2 * len(cells)
+    if zones not in (0, len(cells)) or not re.match(r"\d{4}-\d\d?-", text):
+        raise ValueError
+    times = pd.to_datetime(np.array(cells, object), format="ISO8601", utc=True, cache=False)
+    return np.asarray((times - times.min()) / pd.Timedelta(seconds=1))
+
+
+def _any_seconds(cells: Sequence[str]) -> dict[str, float]:
     parts = {cell: _split(cell) for cell in cells}
     first, (first_date, _, first_zoned) = next(iter(parts.items()))
     orders = list(_ORDERS)
@@ -62,7 +94,7 @@ def _elapsed(parts: dict[str, tuple[str, int, bool]], order: str) -> dict[str, f
 
 def _split(cell: str) -> tuple[str, int, bool]:
     """The date's text, the nanoseconds since its midnight, and whether a time zone is given."""
-    text = cell.lower()
+    text = _DOTTED_CLOCK.sub(r"\1:\2:\3", cell.lower())
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
     clock = _CLOCK.search(text)
@@ -85,6 +117,7 @@ def _split(cell: str) -> tuple[str, int, bool]:
 @lru_cache(maxsize=4096)
 def _days(date: str) -> dict[str, int]:
     """The day's number under each order of day, month and year that makes sense of it."""
+    date = re.sub(r"^(\d{4})(\d\d)(\d\d)t?$", r"\1-\2-\3", date)
     fields = re.findall(r"\d+|[^\W\d_]+", _FILLER.sub(" ", date))
     if len(fields) != 3:
         return {}

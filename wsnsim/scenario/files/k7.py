@@ -1,7 +1,7 @@
 """Delivery over time from the rows of a K7 trace.
 
-Each source in turn sends a burst of packets on one channel. Only destinations that heard some of it have a
-row, so the zeros must be put back before anything is averaged.
+Each source in turn sends a burst of packets on one channel. In a trace with no row of zero delivery, only
+destinations that heard some of it have a row, so the zeros must be put back before anything is averaged.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ import numpy as np
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import listing, warn
 from wsnsim.scenario.files.cells import natural_order
-from wsnsim.scenario.files.tables import Table
+from wsnsim.scenario.files.columns import Table
 from wsnsim.topology.measured import DeliveryHistory
 
 # A row is stamped when its first packet arrives, so a weak link's row comes up to a burst's length late.
@@ -31,18 +31,19 @@ def histories(
 ) -> dict[tuple[str, str], DeliveryHistory]:
     """The links that were heard on the ``wanted`` channel, or on any."""
     used = [wanted] if wanted is not None else sorted({c for c in channels if c is not None}) or [0]
-    rows_of: dict[str, dict[int, list[int]]] = {source: defaultdict(list) for source, _ in pairs}
+    delivery = table.fractions("delivery")
+    # Where a trace has its own zeros, a row says nothing of other links: each link has its own series.
+    has_zeros = not delivery.all()
+    rows_of: dict[tuple[str, ...], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     for row in np.argsort(times_s, kind="stable").tolist():
         for channel in used if (own := channels[row]) is None else [own]:
-            rows_of[pairs[row][0]][channel].append(row)
+            rows_of[pairs[row] if has_zeros else pairs[row][:1]][channel].append(row)
     times = times_s.tolist()
-    bursts = {
-        source: [_bursts(table, pairs, times, rows[channel]) for channel in used] for source, rows in rows_of.items()
-    }
-    _warn_of_unheard_bursts(table.path, bursts)
-    delivery = np.append(table.fractions("delivery"), 0.0)  # row −1 stands for "not heard"
+    bursts = {key: [_bursts(table, pairs, times, rows[channel]) for channel in used] for key, rows in rows_of.items()}
+    _warn_of_unheard_bursts(table.path, bursts, "links" if has_zeros else "sources")
+    delivery = np.append(delivery, 0.0)  # row −1 stands for "not heard"
     links = {}
-    for source, by_channel in bursts.items():
+    for (source, *_), by_channel in bursts.items():
         for destination in {name for series in by_channel for burst in series for name in burst.rows}:
             links[source, destination] = _history(by_channel, destination, delivery)
     return links
@@ -74,14 +75,14 @@ def _history(by_channel: list[list[_Burst]], destination: str, delivery: Reals) 
     return DeliveryHistory(times_s[changes], total[changes] / len(by_channel))
 
 
-def _warn_of_unheard_bursts(path: str, bursts: dict[str, list[list[_Burst]]]) -> None:
+def _warn_of_unheard_bursts(path: str, bursts: dict[tuple[str, ...], list[list[_Burst]]], what: str) -> None:
     """A burst that nobody heard leaves no row, and cannot be told from one that was never sent."""
-    counts = {source: [len(series) for series in by_channel] for source, by_channel in bursts.items()}
+    counts = {" to ".join(key): [len(series) for series in by_channel] for key, by_channel in bursts.items()}
     rounds = max(map(max, counts.values()))
     # The trace may stop in the middle of a round, which leaves some sources one burst short.
     if short := [source for source, each in counts.items() if min(each) < max(rounds - 1, 1)]:
         warn(
-            f"{path}: these sources have fewer than the trace's {rounds} bursts on a channel: "
-            f"{listing(natural_order(short))}. Their links keep the last value over a missing burst, which "
-            "overstates them if nobody heard it, and count 0 on a channel with no burst at all."
+            f"{path}: these {what} have fewer than the trace's {rounds} bursts on a channel: "
+            f"{listing(natural_order(short))}. A link keeps its last value over a missing burst, which "
+            "overstates it if nothing was heard, and counts 0 on a channel with no burst at all."
         )

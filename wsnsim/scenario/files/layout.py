@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -17,7 +17,7 @@ Names = Mapping[str, Sequence[str]]
 COMMENT = re.compile(r"\s*(?:#(?!N/A|NV)|%|//)+")
 _DECLARED = re.compile(r"""\s*"?sep=(.)"?[,;\s]*""", re.IGNORECASE)
 _DELIMITERS = "\t;,| "  # the earlier wins a tie; a space stands for any run of blanks
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 500_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Row:
         return sum(map(is_number, self.cells))
 
 
-def split_rows(path: str, lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+def split_rows(path: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     """The rows that are neither empty nor comments."""
     kept = ("" if COMMENT.match(line) or _DECLARED.fullmatch(line) else line for line in lines)
     if delimiter == " ":
@@ -60,8 +60,17 @@ def split_rows(path: str, lines: Sequence[str], delimiter: str) -> Iterator[Row]
         raise fault(path, line, "a cell is far too long; look for a quote that is not closed") from None
 
 
-def find_layout(path: str, lines: Sequence[str], names: Names) -> tuple[str, Row | None]:
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    header: Row | None
+    sample: list[Row]  # the first rows
+
+
+def find_layout(path: str, text: str, names: Names) -> Layout:
     """The delimiter that brings out most wanted names, or else most numbers, and the header if any."""
+    end = text.find("\n", _SAMPLE_CHARACTERS)
+    lines = (text if end < 0 else text[:end]).split("\n")
     declared = next(filter(None, map(_DECLARED.fullmatch, lines[:5])), None)
     keys = [{column_key(name) for name in spellings} for spellings in names.values()]
     options = []
@@ -70,10 +79,9 @@ def find_layout(path: str, lines: Sequence[str], names: Names) -> tuple[str, Row
         with suppress(InputError):  # raised again when the table is read, if this delimiter wins
             sample.extend(islice(split_rows(path, lines, delimiter), _SAMPLE_ROWS))
         header = _header(sample, keys) or _commented_header(lines, delimiter, sample, keys)
-        evidence = _matches(header, keys) if header else 0
-        options.append(((evidence, 0 if header else sum(row.numbers for row in sample)), delimiter, header))
-    _, delimiter, header = max(options, key=lambda option: option[0])
-    return delimiter, header
+        evidence = (_matches(header, keys), 0) if header else (0, sum(row.numbers for row in sample))
+        options.append((evidence, Layout(delimiter, header, sample)))
+    return max(options, key=lambda option: option[0])[1]
 
 
 def _matches(row: Row, keys: Sequence[set[str]]) -> int:
@@ -82,8 +90,9 @@ def _matches(row: Row, keys: Sequence[set[str]]) -> int:
 
 
 def _header(sample: Sequence[Row], keys: Sequence[set[str]]) -> Row | None:
-    # One match is not enough beside numbers: a node may be called "source".
-    rows = [row for row in sample if row.filled > 1 and _matches(row, keys) > bool(row.numbers)]
+    # One match of several is not enough beside numbers: a node may be called "source".
+    named = [(row, matches) for row in sample if row.filled > 1 and (matches := _matches(row, keys))]
+    rows = [row for row, matches in named if matches >= min(2, len(keys)) or not row.numbers]
     return max(rows, key=lambda row: (_matches(row, keys), row.width == sample[-1].width), default=None)
 
 
@@ -96,6 +105,6 @@ def _commented_header(
         with suppress(InputError):
             for row in split_rows("", [COMMENT.sub("", text, count=1)], delimiter):
                 fits = sample[0].width <= row.width <= len(sample[0].cells)
-                if fits and _matches(row, keys) >= min(3, row.filled):
+                if fits and _matches(row, keys) >= min(3, row.filled, len(keys)):
                     return Row(line, row.cells)
     return None

@@ -14,8 +14,8 @@ from wsnsim.core import limits
 from wsnsim.core.errors import InputError, warn
 
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PK\x03\x04": "a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
     b"%PDF-": "a PDF document",
     b"\x89HDF": "an HDF5 or netCDF file",
     b"\xfd7zXZ": "an xz archive",
@@ -30,7 +30,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 
 
 def fault(path: str, line: int, problem: str) -> InputError:
@@ -45,13 +45,14 @@ def read_bytes(path: str) -> bytes:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
         except (EOFError, OSError, zlib.error):
             raise InputError(f"{path}: the gzip file is cut short or damaged; copy it again") from None
-        _check_size(path, len(data), " when unpacked")
-    for magic, kind in _OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{path}: is {kind}; save or unpack it as text, such as CSV")
-    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
-        raise InputError(f"{path}: is a tar archive; unpack it and name the file inside")
+        check_size(path, len(data), " when unpacked")
     return data
+
+
+def split_part(path: str) -> tuple[str, str]:
+    """``book.xlsx#May`` names a sheet of a file, unless a file has that very name."""
+    file, sign, part = path.rpartition("#")
+    return (file, part) if sign and os.path.isfile(file) and not os.path.exists(path) else (path, "")
 
 
 def digest(path: str) -> str:
@@ -60,14 +61,27 @@ def digest(path: str) -> str:
 
 
 def read_text(path: str) -> str:
+    return as_text(path, read_bytes(path))
+
+
+def as_text(path: str, data: bytes) -> str:
     """The text, with ``\\n`` for every line end and without byte-order marks."""
-    text, guessed = _decode(path, read_bytes(path))
+    for magic, kind in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: is {kind}; save or unpack it as text, such as CSV")
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        raise InputError(f"{path}: is a tar archive; unpack it and name the file inside")
+    if part := split_part(path)[1]:
+        raise InputError(f"{path}: is text, so it has no sheet or variable {part!r}")
+    text, guessed = _decode(path, data)
     # Joined files have marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise fault(path, line, f"holds the control character {control[0]!r}; the file is binary or damaged")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if controls := [character for character in _CONTROLS if character in text]:  # far faster than a pattern
+        first = min(map(text.index, controls))
+        line = text.count("\n", 0, first) + 1
+        raise fault(path, line, f"holds the control character {text[first]!r}; the file is binary or damaged")
     if guessed and (foreign := re.search(r"[^\x00-\x7f]\w{0,20}", text)):
         line = text.count("\n", 0, foreign.start()) + 1
         warn(
@@ -78,12 +92,13 @@ def read_text(path: str) -> str:
 
 
 def _stored(path: str) -> bytes:
+    path, _ = split_part(path)
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
             raise InputError(f"{path}: is {kind}; expected a file")
-        _check_size(path, status.st_size)
+        check_size(path, status.st_size)
         with open(path, "rb") as file:
             return file.read()
     except FileNotFoundError:
@@ -92,7 +107,7 @@ def _stored(path: str) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def _check_size(path: str, size: int, state: str = "") -> None:
+def check_size(path: str, size: int, state: str = "") -> None:
     if size > limits.FILE_BYTES:
         limit = f"{limits.FILE_BYTES / 2**20:g} MiB"
         raise InputError(f"{path}: is larger than {limit}{state}; keep only the rows and columns you need")

@@ -1,0 +1,160 @@
+"""A recording's table as a list of readings, whether it has a row or a column for each sensor."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.errors import InputError, listing, suggest, warn
+from wsnsim.scenario.files.cells import column_key, natural_order, node_id
+from wsnsim.scenario.files.columns import Table
+from wsnsim.scenario.files.layout import find_layout
+from wsnsim.scenario.files.sheets import read_data_text
+from wsnsim.scenario.files.tables import read_table
+from wsnsim.sensing.recording import NODE, Recording
+
+_FAR = 6  # a gap of so many median deviations sets values apart from the rest
+_MOST_CODES = 3  # more distinct values than this, far out together, are a second mode of the data
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Reading i is on row i of the table, counted round once for each sensor that has a column."""
+
+    table: Table
+    ids: tuple[str, ...]
+    node: Integers  # −1 if missing
+    times: Reals
+    values: Mapping[str, Complexes]
+
+    @cached_property
+    def placed(self) -> Flags:
+        return np.asarray((self.node >= 0) & ~np.isnan(self.times))
+
+    @cached_property
+    def complete(self) -> Flags:
+        return np.asarray(self.placed & ~np.any([np.isnan(each) for each in self.values.values()], axis=0))
+
+
+def read_readings(recording: Recording) -> Readings:
+    text = read_data_text(recording.file)
+    quantities = list(dict.fromkeys([*recording.regressor_columns, recording.target_column]))
+    # Putting NODE in its own place leaves a name as it is.
+    sensors = _sensors_with_columns(recording, text) if recording.wide else {"0": NODE}
+    table = _read_columns(recording, text, list(sensors.values()))
+
+    def values_of(column: str) -> Complexes:
+        names = [column.replace(NODE, sensor) for sensor in sensors.values()]
+        return np.concatenate([table.numbers(name, gaps=True, missing=recording.missing or ()) for name in names])
+
+    if recording.node_column:
+        ids, node = table.numbered(recording.node_column, gaps=True)
+    else:
+        ids, node = tuple(sensors), np.repeat(np.arange(len(sensors)), len(table.lines))
+    times = np.tile(table.times(*recording.time_columns, gaps=True), len(sensors))
+    readings = Readings(table, ids, node, times, {column: values_of(column) for column in quantities})
+    _report_gaps(readings)
+    if recording.missing != ():
+        _warn_of_codes(readings)
+    return readings
+
+
+def _sensors_with_columns(recording: Recording, text: str) -> dict[str, str]:
+    """Each id, in natural order, with its spelling in the names of columns."""
+    spellings = list(recording.nodes or ())
+    if not spellings:
+        shared = [name for name in (*recording.time_columns, *recording.regressor_columns) if NODE not in name]
+        header = find_layout(recording.file, text, {name: [name] for name in shared}).header
+        titles = recording.columns or (header.cells if header else ())
+        taken = set(map(column_key, shared))
+        before, _, after = map(re.escape, recording.target_column.partition(NODE))
+        pattern = re.compile(f"{before}(.+){after}", re.IGNORECASE)
+        matches = (pattern.fullmatch(title) for title in titles if column_key(title) not in taken)
+        spellings = [match[1] for match in matches if match]
+        if not spellings:
+            problem = f"has no header with {listing(shared)} and columns named like {recording.target_column!r}"
+            raise InputError(f"{recording.file}: {problem}", "target_column")
+    sensors = {node_id(spelling): spelling for spelling in spellings}
+    if len(sensors) < len(spellings):
+        ((twice, _),) = Counter(map(node_id, spellings)).most_common(1)
+        raise InputError(f"{recording.file}: two columns are of node {twice!r}; rename one", "target_column")
+    return {name: sensors[name] for name in natural_order(sensors)}
+
+
+def _read_columns(recording: Recording, text: str, sensors: Sequence[str]) -> Table:
+    wanted = {
+        "regressor_columns": recording.regressor_columns,
+        "node_column": filter(None, [recording.node_column]),
+        "time_column": recording.time_columns,
+        "target_column": [recording.target_column],
+    }
+    keys = {name.replace(NODE, sensor): key for key, names in wanted.items() for name in names for sensor in sensors}
+    given = list(recording.columns or ())
+    for column, key in keys.items():
+        if given and column not in given:
+            raise InputError(f"{column!r} is not among the columns. {suggest(column, given)}", key)
+    names = {column: [column] for column in keys}
+    try:
+        table = read_table(recording.file, text, names, [given] if given else (), ragged=True)
+    except InputError as error:
+        if given or "expected a header" not in error.problem:
+            raise
+        raise InputError(f"{error.problem}, or name all of the file's columns with the key columns") from None
+    if header := table.layout.header:
+        where = f"{table.path}, line {header.line}"
+        if given and list(map(column_key, given)) != list(map(column_key, header.cells[: header.width])):
+            raise InputError(f"{where}: the file's own header is {listing(header.cells)}; remove this key", "columns")
+        for column, key in keys.items():
+            if column not in table.columns:
+                raise InputError(f"{where}: no column {column!r}. {suggest(column, filter(None, header.cells))}", key)
+    for sensor in sensors if 0 in recording.lags else ():
+        target = table.columns[recording.target_column.replace(NODE, sensor)].title
+        if any(table.columns[name.replace(NODE, sensor)].title == target for name in recording.regressor_columns):
+            problem = f"holds the target {target!r}, which at lag 0 predicts itself; remove it or use lags above 0"
+            raise InputError(problem, "regressor_columns")
+    return table
+
+
+def _report_gaps(readings: Readings) -> None:
+    table = readings.table
+    if not readings.complete.any():
+        raise InputError(f"{table.path}: every row has a missing value in a column that is used")
+    if table.short_lines:
+        warn(
+            f"{table.path}: {len(table.short_lines):,} of {len(table.lines) + len(table.short_lines):,} rows have "
+            f"too few cells and count as missing. Lines: {listing(table.short_lines, most=5)}."
+        )
+    if (lacking := np.flatnonzero(~readings.complete)).size:
+        lines = np.unique(table.lines[lacking % len(table.lines)]).tolist()
+        warn(
+            f"{table.path}: {len(lacking):,} of {len(readings.node):,} readings have an empty cell or a code for "
+            f"no value, and count as missing. Lines: {listing(lines, most=5)}."
+        )
+
+
+def _warn_of_codes(readings: Readings) -> None:
+    """Loggers write a value such as −200 for no reading. It repeats, within a column or across them."""
+    far = {column: _far_out(each.real[readings.complete]) for column, each in readings.values.items()}
+    counts = sum(far.values(), Counter[float]())
+    if codes := [value for value, count in counts.items() if count > 1]:
+        columns = [repr(column) for column, found in far.items() if found.keys() & codes]
+        values = ", ".join(repr(code).removesuffix(".0") for code in codes)
+        warn(
+            f"{readings.table.path}: {values} occurs {sum(counts[code] for code in codes):,} times in "
+            f"{listing(columns)}, far outside the other values, and is used as data. If it stands for no reading, "
+            f"add it to signal.recording.missing, as in missing = [{values}]."
+        )
+
+
+def _far_out(values: Reals) -> Counter[float]:
+    """How often each value occurs that a wide gap parts from the middle of the distinct values."""
+    distinct, counts = np.unique(values, return_counts=True)
+    deviation = np.median(np.abs(distinct - np.median(distinct)))
+    group = np.append(0, np.cumsum(np.diff(distinct) > _FAR * deviation))
+    sizes = np.bincount(group)
+    far = (group != sizes.argmax()) & (sizes[group] <= _MOST_CODES) & (sizes.max() >= 3)
+    return Counter(dict(zip(distinct[far].tolist(), counts[far].tolist(), strict=True)))
