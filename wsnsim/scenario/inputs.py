@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, SimulationWarning, listing, refusal, suggest, warn
 from wsnsim.scenario.files.links import read_links
 from wsnsim.scenario.files.positions import Placement, read_positions
@@ -87,7 +86,9 @@ class Inputs:
         else:
             listed = Placement(tuple(network.ids or ()), np.array(network.positions_m) if network.positions_m else None)
         given = {key: value for key in ("edges", "sink", "heads", "heads_m") if (value := getattr(network, key))}
-        return replace(listed, **given, **({"sink": None} if network.fusion_center_m else {}))
+        if network.fusion_center_m:
+            given["sink"] = None
+        return replace(listed, **given)
 
     def _with_links(self, placement: Placement) -> tuple[Placement, Pairs]:
         """The links, and the nodes with those that only the links name."""

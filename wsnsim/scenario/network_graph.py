@@ -16,7 +16,7 @@ class _NodeAttributes(dict[str, Any]):
 
     def items(self) -> Any:
         attributes = self.copy()
-        if np.shape(attributes.get("pos")) == (2,):
+        if np.shape(attributes.get("pos", ())) == (2,):
             x, y = attributes.pop("pos")
             attributes = {"x": x, "y": y} | attributes
         return attributes.items()

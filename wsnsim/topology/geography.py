@@ -24,12 +24,13 @@ def to_metres(points: Reals, crs: Any, ids: Sequence[str]) -> Reals:
 
     try:
         system = pyproj.CRS.from_user_input(crs)
-        if not system.is_geographic and not system.is_projected:
-            raise pyproj.exceptions.CRSError
-        grid = pyproj.Proj(system) if system.is_projected else None
+        grid: Any = None if system.is_geographic else pyproj.Proj(system)
+        known = system.is_geographic or system.is_projected
     except pyproj.exceptions.ProjError:
+        known = False
+    if not known:
         expected = f'a geographic or projected one such as "{DEGREES}", or "{METRES}"'
-        raise InputError(f"the crs {str(crs)[:80]!r} is not known; expected {expected}") from None
+        raise InputError(f"the crs {str(crs)[:80]!r} is not known; expected {expected}")
     unit = system.axis_info[0].unit_conversion_factor  # to metres, or to radians
     longitude, latitude = grid(*points.T, inverse=True) if grid else points.T * (unit / np.radians(1))
     if (outside := np.flatnonzero(~((abs(latitude) <= 90) & (abs(longitude) <= 360)))).size:

@@ -115,8 +115,6 @@ def _edges(graph: Any, names: Mapping[Any, str]) -> list[list[Any]]:
     if any(shares.values()) and (bare := [pair for pair, share in shares.items() if not share]):
         raise InputError("the edge from {!r} to {!r} has no delivery; give it to all edges or to none".format(*bare[0]))
     if unused:
-        warn(
-            f"The edges' {listing(sorted(unused))} is not used. Name a delivery ratio delivery; give gains in links_file."
-        )
+        warn(f"The edges' {listing(sorted(unused))} is not used; only delivery is. Gains go in links_file.")
     ways_back = {pair: share for pair, share in ways_back.items() if pair not in shares}
     return [[*pair, *share] for pair, share in (shares | ways_back).items()]

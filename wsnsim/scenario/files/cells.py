@@ -4,12 +4,20 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
+from typing import Any
+
+import numpy as np
 
 from wsnsim.core import limits
+from wsnsim.core.arrays import Reals
 from wsnsim.core.rules import parse_complex
 
+Texts = Any  # an array of NumPy's StringDType
+
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"}
+MISSING_BYTES = max(len(cell.encode()) for cell in _MISSING)
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "average", "mean"}
 _REAL = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[.,'’\s]\d{2,3})+(?:[.,]\d+)?")
@@ -20,6 +28,15 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}")
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def plain_numbers(texts: Texts) -> Reals:
+    """The real numbers with no mark but a decimal point, all at once. Other cells give NaN."""
+    values = np.full(len(texts), math.nan)
+    plain = (np.strings.lstrip(texts, "0123456789.eE+-") == "") & (np.strings.lstrip(texts, ".eE+-") != "")
+    with suppress(ValueError), np.errstate(over="ignore", under="ignore"):
+        values[plain] = texts[plain].astype(float)
+    return np.where(np.abs(values) <= limits.MAGNITUDE, values, math.nan)
 
 
 def is_number(cell: str) -> bool:
@@ -76,11 +93,15 @@ def node_id(cell: str) -> str:
     return cell
 
 
+def is_summary(name: str) -> bool:
+    return name.lower().rstrip(":") in _SUMMARIES
+
+
 def parse_id(cell: str) -> str:
     name = node_id(cell)
     if not name.isprintable():
         raise ValueError("has a character that cannot be printed; type the id again")
-    if name.lower().rstrip(":") in _SUMMARIES:
+    if is_summary(name):
         raise ValueError("marks a summary row; remove the row, or rename the node")
     return name
 

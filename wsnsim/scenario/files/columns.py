@@ -3,48 +3,72 @@
 import math
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.dtypes import StringDType
 
-from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.errors import InputError, listing
 from wsnsim.scenario.files import cells, dates
-from wsnsim.scenario.files.grid import Texts
+from wsnsim.scenario.files.cells import Texts
+from wsnsim.scenario.files.grid import Encoded
 from wsnsim.scenario.files.layout import Layout, Names
 from wsnsim.scenario.files.text import fault
+
+_NO_VALUE = "gives no value; fill it in or remove the row"
 
 
 @dataclass(frozen=True)
 class Column:
-    """Measurements repeat, so each text is kept, and parsed, once."""
+    """Measurements repeat, so each distinct text is parsed once."""
 
     title: str  # its name in the file
-    texts: Texts  # in order of first appearance
-    codes: Integers  # for each row, where its text is
-
-    @classmethod
-    def of(cls, title: str, rows: Sequence[str] | Texts) -> "Column":
-        import pandas as pd
-
-        codes, texts = pd.factorize(np.asarray(rows, object))
-        return cls(title, np.array(list(map(str.strip, texts)), object), codes)
+    rows: Encoded
 
     def __getitem__(self, row: int) -> str:
-        return str(self.texts[self.codes[row]])
+        return str(self.rows[row].decode().strip())
+
+    @cached_property
+    def codes(self) -> Integers:
+        """For each row, where its text is."""
+        import pandas as pd
+
+        # Rows are told apart by eight bytes at a time, as pandas does that fastest with integers.
+        words = math.ceil(self.rows.itemsize / 8)
+        first, *others = self.rows.astype(f"S{8 * words}").view(np.int64).reshape(-1, words).T
+        codes, _ = pd.factorize(first)
+        for word in others:
+            codes, _ = pd.factorize(codes * len(self.rows) + pd.factorize(word)[0])
+        return codes
+
+    @cached_property
+    def first_rows(self) -> Integers:
+        """For each text."""
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+
+    @cached_property
+    def texts(self) -> Texts:
+        """In order of first appearance."""
+        return np.strings.strip(self.rows[self.first_rows].astype(StringDType()))
 
     @cached_property
     def missing(self) -> Flags:
-        """For each text."""
-        return np.fromiter(map(cells.is_missing, self.texts), bool)
+        """For each row."""
+        missing = np.strings.str_len(self.rows) <= cells.MISSING_BYTES
+        short = self.take(missing)
+        missing[missing] = np.fromiter(map(cells.is_missing, short.texts), bool)[short.codes]
+        return missing
 
-    def first_row(self, code: int) -> int:
-        return int(np.argmax(self.codes == code))
+    def take(self, rows: Flags) -> "Column":
+        return Column(self.title, self.rows[rows])
+
+
+def _are_compact_dates(column: Column) -> bool:
+    return dates.is_compact_date(column[0]) and all(map(dates.is_compact_date, column.texts))
 
 
 @dataclass(frozen=True)
@@ -70,7 +94,7 @@ class Table:
                 raise fault(self.path, header.line, f"{problem}; name it one of {listing(names[column])}")
 
     def take(self, rows: Flags) -> "Table":
-        columns = {name: Column.of(each.title, each.texts[each.codes[rows]]) for name, each in self.columns.items()}
+        columns = {name: each.take(rows) for name, each in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def ids(self, column: str) -> list[str]:
@@ -94,7 +118,9 @@ class Table:
         def parse(cell: str) -> complex:
             return math.nan if cell.casefold() in words else self._number(cell)
 
-        values = self._plain_numbers(each.texts).astype(np.complex128)
+        values = np.full(len(each.texts), math.nan, np.complex128)
+        if self._decimal_marks == {"."}:
+            values[:] = cells.plain_numbers(each.texts)
         rest = np.flatnonzero(np.isnan(values))
         values[rest] = self._parse(each, rest, parse, math.nan if gaps else None)
         values[np.isin(values, marks)] = math.nan
@@ -124,29 +150,26 @@ class Table:
         each = self.columns[columns[0]] if len(columns) == 1 else self._joined(columns)
         if each.missing.all():
             raise self.fault(0, each, "is missing, as is the whole column")
-        given = each.texts[~each.missing].tolist()
-        if len(columns) == 1 and cells.is_number(given[0]) and not all(map(dates.is_compact_date, given)):
+        given = each.take(~each.missing)
+        if cells.is_number(given[0]) and len(columns) == 1 and not _are_compact_dates(given):
             values = self.reals(columns[0], gaps=gaps)
             return np.asarray(values - np.nanmin(values))
-        seconds = np.empty(len(each.texts))
-        seconds[each.missing] = self._parse(each, np.flatnonzero(each.missing), float, math.nan if gaps else None)
+        if each.missing.any() and not gaps:
+            raise self.fault(int(each.missing.argmax()), each, _NO_VALUE)
+        texts = given.rows.astype(StringDType()).tolist()
+        seconds = np.full(len(self.lines), math.nan)
         try:
-            seconds[~each.missing] = dates.elapsed_seconds(given)
+            seconds[~each.missing] = dates.elapsed_seconds(texts)
         except dates.BadDate as error:
-            raise self.fault(each.first_row(each.texts.tolist().index(error.cell)), each, str(error)) from None
-        return seconds[each.codes]
+            row = np.flatnonzero(~each.missing)[texts.index(error.cell)]
+            raise self.fault(int(row), each, str(error)) from None
+        return seconds
 
     def _joined(self, columns: Sequence[str]) -> Column:
-        import pandas as pd
-
         parts = [self.columns[column] for column in columns]
-        codes = parts[0].codes
-        for part in parts[1:]:
-            codes, _ = pd.factorize(codes * len(part.texts) + part.codes)
-        _, rows = np.unique(codes, return_index=True)
-        texts = np.array(dates.joined([part.texts[part.codes[rows]].tolist() for part in parts]), object)
-        texts[np.any([part.missing[part.codes[rows]] for part in parts], axis=0)] = ""
-        return Column(" + ".join(part.title for part in parts), texts, codes)
+        rows = dates.joined([part.rows for part in parts])
+        rows[np.any([part.missing for part in parts], axis=0)] = b""
+        return Column(" + ".join(part.title for part in parts), rows)
 
     def _parse(self, column: Column, codes: Iterable[Any], parse: Callable[[str], Any], gap: Any) -> list[Any]:
         values = []
@@ -155,22 +178,11 @@ class Table:
                 if not cells.is_missing(text := column.texts[code]):
                     values.append(parse(text))
                 elif gap is None:
-                    raise ValueError("gives no value; fill it in or remove the row")
+                    raise ValueError(_NO_VALUE)
                 else:
                     values.append(gap)
             except ValueError as error:
-                raise self.fault(column.first_row(code), column, str(error)) from None
-        return values
-
-    def _plain_numbers(self, texts: Texts) -> Reals:
-        """Those that leave no doubt, all at once. The others are NaN."""
-        import pandas as pd
-
-        values = np.full(len(texts), math.nan)
-        if self._decimal_marks == {"."}:
-            plain = np.abs(pd.to_numeric(texts, errors="coerce").astype(float)) < limits.MAGNITUDE / 2
-            with suppress(ValueError):
-                values[plain] = texts[plain].astype(float)  # rounds correctly, as pandas need not
+                raise self.fault(int(column.first_rows[code]), column, str(error)) from None
         return values
 
     def _number(self, cell: str) -> complex:
@@ -186,7 +198,7 @@ class Table:
     def _decimal_marks(self) -> set[str]:
         """As the other numbers show, or else as is usual with the delimiter."""
         usual = "," if self.layout.delimiter == ";" else "."
-        texts = [column.texts.tolist() for column in self.columns.values()]
-        if usual == "." and not any("," in "".join(each) for each in texts):
+        columns = self.columns.values()
+        if usual == "." and not any(b"," in column.rows.tobytes() for column in columns):
             return {usual}
-        return cells.decimal_marks(chain(*texts)) or {usual}
+        return cells.decimal_marks(chain(*(column.texts for column in columns))) or {usual}

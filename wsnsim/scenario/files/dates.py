@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from wsnsim.core.arrays import Reals
+from wsnsim.scenario.files.grid import Encoded
 
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
@@ -33,12 +34,16 @@ def is_compact_date(cell: str) -> bool:
     return bool(_COMPACT.fullmatch(cell))
 
 
-def joined(parts: Sequence[Sequence[str]]) -> list[str]:
+def joined(parts: Sequence[Encoded]) -> Encoded:
     """One text from a date and a time, or from year, month, day and perhaps hour, minute and second."""
-    if len(parts) < 3 or not any(all(map(str.isdecimal, cells[:3])) for cells in zip(*parts, strict=True)):
-        return list(map(" ".join, zip(*parts, strict=True)))
-    template = "{}-{:0>2}-{:0>2} {:0>2}:{:0>2}:{:0>2}"
-    return [template.format(*cells, 0, 0, 0) for cells in zip(*parts, strict=True)]
+    separators = " " * len(parts)
+    if len(parts) >= 3 and all(np.strings.isdigit(part).any() for part in parts[:3]):
+        parts = [*(np.strings.zfill(part, 2) for part in parts), *np.full((3, 1), b"00")]
+        separators = "-- ::"
+    rows = parts[0]
+    for separator, part in zip(separators, parts[1:], strict=False):
+        rows = np.strings.add(np.strings.add(rows, separator.encode()), part)
+    return rows
 
 
 def elapsed_seconds(cells: Sequence[str]) -> Reals:
@@ -62,7 +67,7 @@ def _iso_seconds(cells: Sequence[str]) -> Reals:
 
 
 def _any_seconds(cells: Sequence[str]) -> dict[str, float]:
-    parts = {cell: _split(cell) for cell in cells}
+    parts = {cell: _split(cell) for cell in dict.fromkeys(cells)}
     first, (first_date, _, first_zoned) = next(iter(parts.items()))
     orders = list(_ORDERS)
     for cell, (date, _, zoned) in parts.items():

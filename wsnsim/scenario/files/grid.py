@@ -2,11 +2,11 @@
 
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wsnsim.core.arrays import Integers
 from wsnsim.core.errors import listing, warn
@@ -14,17 +14,18 @@ from wsnsim.scenario.files.cells import is_number
 from wsnsim.scenario.files.layout import COMMENT, Layout, Row, split_rows
 from wsnsim.scenario.files.text import fault
 
-Texts = np.ndarray[Any, np.dtype[np.object_]]
+Encoded = NDArray[np.bytes_]  # cells in UTF-8: millions of Python strings would take most of the time
 
 _END_MARKER = re.compile(r"\W*(?:eof|end|end\W+of\W+(?:the\W+)?[a-z]+)\W*", re.IGNORECASE)
 # pandas pads a short row and cuts a long one. A cell added to each line shows where the line ended.
 _LAST_CELL = "\x01"
-_BLOCK_LINES = 200_000
+_BLOCK_CELLS = 500_000
+_CELL_BYTES = (32, 256)  # the room that is tried for a cell
 
 
 @dataclass(frozen=True)
 class Grid:
-    columns: dict[int, Texts]  # by place in the row
+    columns: dict[int, Encoded]  # by place in the row
     lines: Integers
     short_lines: list[int]  # rows that were cut short, and are left out
 
@@ -44,14 +45,15 @@ def read_grid(path: str, text: str, layout: Layout, shape: Shape, places: Collec
     width = shape.model.width
     usual = max(width, len(layout.sample[-1].cells))  # with the empty cells of trailing delimiters
     blank = [*range(shape.margin), *range(width, usual)]
-    columns = _split(lines, layout.delimiter, {*places, *blank, usual})
+    columns = _split(lines, layout.delimiter, sorted({*places, *blank, usual}))
 
     key = min(places)
-    odd = (columns[usual] != _LAST_CELL) | (columns[key] == "")
+    leading = columns[key]
+    odd = (columns[usual] != _LAST_CELL.encode()) | (leading == b"")
     for place in blank:
-        odd |= columns[place] != ""
+        odd |= columns[place] != b""
     if layout.header:
-        odd |= columns[key] == layout.header.cells[key]
+        odd |= leading == layout.header.cells[key].encode()
     kept, short_lines = ~odd, []
     for row in _rows_at(path, lines, layout.delimiter, np.flatnonzero(odd).tolist()):
         if layout.header and row.cells[: row.width] == layout.header.cells[:width]:  # files joined end to end
@@ -65,6 +67,10 @@ def read_grid(path: str, text: str, layout: Layout, shape: Shape, places: Collec
             kept[row.line - 1] = True
     if not kept.any():
         raise _misfit(path, lines[shape.first.line - 1], layout.delimiter, shape.first, shape.model)
+    for place in places:
+        if columns[place].itemsize == (most := _CELL_BYTES[-1]):
+            line = int(np.strings.str_len(columns[place]).argmax()) + 1
+            raise fault(path, line, f"the cell in column {place + 1} is too long; expected under {most} bytes")
     return Grid({place: columns[place][kept] for place in places}, np.flatnonzero(kept) + 1, short_lines)
 
 
@@ -80,16 +86,17 @@ def _rows_at(path: str, lines: list[str], delimiter: str, indices: list[int]) ->
 
 def _data_lines(path: str, text: str, delimiter: str, shape: Shape) -> list[str]:
     """One line for each of the file's. It holds a whole row, or is empty if the file's holds no data."""
-    if delimiter == " " and not text.isascii():
-        text = re.sub(r"[^\S\n ]", " ", text)
+    if not text.isascii() or "\f" in text or "\v" in text:
+        text = re.sub(r"[^\S\n\t ]", " ", text)  # pandas knows only these blanks
     lines = text.split("\n")
     if "#" in text or "%" in text or "//" in text:
         _blank_comments(path, lines, delimiter, shape.model.width)
-    if '"' in text and any(map(_has_open_quote(delimiter), lines)):
-        rows = list(split_rows(path, lines, delimiter))
-        lines = [""] * len(lines)
-        for row in rows:
-            lines[row.line - 1] = quoted(row.cells, delimiter)
+    goes_on = _has_open_quote(delimiter)
+    if '"' in text and any(map(goes_on, lines)):
+        written, lines = lines, [""] * len(lines)
+        for row in split_rows(path, written, delimiter):
+            line = written[row.line - 1]
+            lines[row.line - 1] = quoted(row.cells, delimiter) if goes_on(line) else line
     lines[: shape.first.line - 1] = [""] * (shape.first.line - 1)
     while not lines[-1].strip(f"{delimiter} \t"):
         lines.pop()
@@ -98,7 +105,7 @@ def _data_lines(path: str, text: str, delimiter: str, shape: Shape) -> list[str]
     return lines
 
 
-def _has_open_quote(delimiter: str) -> Any:
+def _has_open_quote(delimiter: str) -> Callable[[str], object]:
     """Finds a quoted cell that goes on in the next line."""
     sign = r"\s" if delimiter == " " else re.escape(delimiter)
     closed_cell = rf' *+(?:"(?:[^"]|"")*+"|(?!"))[^{sign}]*+{sign}'
@@ -126,23 +133,35 @@ def _blank_comments(path: str, lines: list[str], delimiter: str, width: int) -> 
         )
 
 
-def _split(lines: list[str], delimiter: str, places: set[int]) -> dict[int, Texts]:
+def _split(lines: list[str], delimiter: str, places: list[int]) -> dict[int, Encoded]:
+    header = delimiter.join(map(str, range(places[-1] + 1)))
+    step = _BLOCK_CELLS // (places[-1] + 1) + 1000
+    blocks = []
+    for start in range(0, len(lines), step):
+        text = f"{delimiter}{_LAST_CELL}\n".join([header, *lines[start : start + step], ""])
+        blocks.append(_split_block(text, delimiter, places))
+    return {place: np.concatenate(parts) for place, parts in zip(places, zip(*blocks, strict=True), strict=True)}
+
+
+def _split_block(text: str, delimiter: str, places: list[int]) -> list[Encoded]:
+    """Each column is as wide as its longest cell."""
     import pandas as pd  # slow to import, and most scenarios name no file
 
     sign = delimiter if delimiter.isascii() else "\x02"  # pandas takes one byte
-    header = delimiter.join(map(str, range(max(places) + 1)))
-    blocks = []
-    for start in range(0, len(lines), _BLOCK_LINES):
-        text = f"{delimiter}{_LAST_CELL}\n".join([header, *lines[start : start + _BLOCK_LINES], ""])
+    data = text.replace(delimiter, sign).encode()
+    for room in _CELL_BYTES:
         block = pd.read_csv(
-            io.BytesIO(text.replace(delimiter, sign).encode()),
+            io.BytesIO(data),
             sep=r"\s+" if sign == " " else sign,
-            usecols=sorted(places),
+            usecols=places,
             index_col=False,
-            dtype=object,
+            dtype=f"S{room}",
             na_filter=False,
             skipinitialspace=True,
             low_memory=False,
         )
-        blocks.append(block)
-    return {place: np.concatenate([block[str(place)].to_numpy() for block in blocks]) for place in places}
+        columns = [np.asarray(block[name], f"S{room}") for name in block]
+        sizes = [np.strings.str_len(column).max() for column in columns]
+        if max(sizes) < room:
+            break
+    return [np.strings.strip(column.astype(f"S{max(size, 1)}")) for column, size in zip(columns, sizes, strict=True)]

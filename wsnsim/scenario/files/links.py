@@ -83,7 +83,7 @@ def _read_rows(path: str, text: str) -> Table:
 
 def _tossim_rows(path: str, text: str) -> Table:
     """Lines of ``gain FROM TO DB`` and ``noise NODE FLOOR SPREAD``."""
-    names = {column: () for column in ("kind", "from", "to", "gain")}
+    names = dict.fromkeys(("kind", "from", "to", "gain"), ())
     table = read_table(path, text, names, headerless=[list(names)], ragged=True)
     kinds = np.array([kind.lower() for kind in table.columns["kind"].texts])[table.columns["kind"].codes]
     if (unknown := np.flatnonzero(~np.isin(kinds, _TOSSIM_KINDS))).size:
@@ -100,18 +100,15 @@ def _with_values(table: Table) -> tuple[Table, str]:
         names = [*_DELIVERY, _NAMES["gain"][0], _NAMES["loss"][0]]
         table.require({"delivery": names}, "delivery")
     values = table.columns[quantity]
-    empty = values.missing[values.codes]
+    empty = values.missing
     if empty.all():
         raise InputError(f"{table.path}: has no value for any link between two different nodes")
     if lines := sorted({*table.short_lines, *table.lines[empty].tolist()}):
         count = len(table.short_lines) + int(empty.sum())
         warn(f"{table.path}: {count:,} pairs have no value, and are left out. Lines: {listing(lines, most=5)}.")
     table = table.take(~empty)
-    if (
-        quantity == "delivery"
-        and not table.layout.header
-        and all(re.match(r"[-−][1-9]", text) for text in values.texts[~values.missing])
-    ):
+    negative = (re.match(r"[-−][1-9]", text) for text in table.columns[quantity].texts)
+    if quantity == "delivery" and not table.layout.header and all(negative):
         warn(f"{table.path}: the values are read as gains in dB. The header from,to,gain_db confirms that.")
         return replace(table, columns={**table.columns, "gain": table.columns["delivery"]}), "gain"
     return table, quantity

@@ -29,11 +29,12 @@ def read_matrix(path: str, text: str, layout: Layout) -> Table | None:
     for row in rows:
         if not row.width <= size <= len(row.cells):
             raise fault(path, row.line, f"has {len(row.cells)} values, but the matrix has {size} columns")
-    columns = {
-        "from": Column.of("from", np.repeat(np.array(senders, object), size)),
-        "to": Column.of("to", receivers * size),
-        "delivery": Column.of("delivery", [cell for row in rows for cell in row.cells[:size]]),
+    cells = {
+        "from": [sender for sender in senders for _ in receivers],
+        "to": receivers * size,
+        "delivery": [cell for row in rows for cell in row.cells[:size]],
     }
+    columns = {name: Column(name, np.array([cell.encode() for cell in each])) for name, each in cells.items()}
     return Table(path, layout, columns, np.repeat([row.line for row in rows], size))
 
 

@@ -10,14 +10,16 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.errors import InputError, listing, suggest, warn
-from wsnsim.scenario.files.cells import column_key, natural_order, node_id
+from wsnsim.scenario.files.cells import column_key, is_summary, natural_order, node_id
 from wsnsim.scenario.files.columns import Table
 from wsnsim.scenario.files.layout import find_layout
 from wsnsim.scenario.files.sheets import read_data_text
 from wsnsim.scenario.files.tables import read_table
 from wsnsim.sensing.recording import NODE, Recording
 
+_ROW_INDEX = re.compile(r"index|unnamed: \d+", re.IGNORECASE)  # as pandas saves it
 _FAR = 6  # a gap of so many median deviations sets values apart from the rest
+_ENOUGH = 100_000  # readings to show the bulk of a column; those beyond it are all looked at
 _MOST_CODES = 3  # more distinct values than this, far out together, are a second mode of the data
 
 
@@ -49,7 +51,11 @@ def read_readings(recording: Recording) -> Readings:
 
     def values_of(column: str) -> Complexes:
         names = [column.replace(NODE, sensor) for sensor in sensors.values()]
-        return np.concatenate([table.numbers(name, gaps=True, missing=recording.missing or ()) for name in names])
+        try:
+            return np.concatenate([table.numbers(name, gaps=True, missing=recording.missing or ()) for name in names])
+        except InputError as error:
+            advice = "; if it stands for no reading, list it in missing" * error.problem.endswith("not a number")
+            raise InputError(error.problem + advice) from None
 
     if recording.node_column:
         ids, node = table.numbered(recording.node_column, gaps=True)
@@ -75,6 +81,8 @@ def _sensors_with_columns(recording: Recording, text: str) -> dict[str, str]:
         pattern = re.compile(f"{before}(.+){after}", re.IGNORECASE)
         matches = (pattern.fullmatch(title) for title in titles if column_key(title) not in taken)
         spellings = [match[1] for match in matches if match]
+        if strays := [name for name in spellings if is_summary(name) or _ROW_INDEX.fullmatch(name)]:
+            raise InputError(f"is missing, and column {strays[0]!r} seems to be no sensor; list the sensors", "nodes")
         if not spellings:
             problem = f"has no header with {listing(shared)} and columns named like {recording.target_column!r}"
             raise InputError(f"{recording.file}: {problem}", "target_column")
@@ -152,9 +160,10 @@ def _warn_of_codes(readings: Readings) -> None:
 
 def _far_out(values: Reals) -> Counter[float]:
     """How often each value occurs that a wide gap parts from the middle of the distinct values."""
-    distinct, counts = np.unique(values, return_counts=True)
+    some = values[:: 1 + len(values) // _ENOUGH]
+    distinct = np.union1d(some, values[(values < some.min()) | (values > some.max())])
     deviation = np.median(np.abs(distinct - np.median(distinct)))
     group = np.append(0, np.cumsum(np.diff(distinct) > _FAR * deviation))
     sizes = np.bincount(group)
     far = (group != sizes.argmax()) & (sizes[group] <= _MOST_CODES) & (sizes.max() >= 3)
-    return Counter(dict(zip(distinct[far].tolist(), counts[far].tolist(), strict=True)))
+    return Counter(values[np.isin(values, distinct[far])].tolist())

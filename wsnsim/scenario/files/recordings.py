@@ -30,12 +30,12 @@ def read_recording(recording: Recording) -> RecordedSignal:
         series = {column: _standardized(table, column, each) for column, each in series.items()}
 
     usable = _with_unbroken_past(table, node[rows], number, max((lag for _, lag in terms), default=0))
-    regressors = [series[column][usable - lag] for column, lag in terms]
+    data = np.ones((len(terms) + recording.intercept + 1, len(usable)), np.complex128)
+    for place, (column, lag) in enumerate(terms):
+        data[place] = series[column][usable - lag]
+    data[-1] = series[recording.target_column][usable]
     regressor_names = [f"{column}[-{lag}]" if lag else column for column, lag in terms]
-    if recording.intercept:
-        regressors.append(np.ones(len(usable), np.complex128))
-        regressor_names.append("intercept")
-    data = np.array([*regressors, series[recording.target_column][usable]])
+    regressor_names += ["intercept"] * recording.intercept
     _check_independent(table, data[:-1], regressor_names)
     index = np.full((len(readings.ids), number.max() + 1), -1, np.int64)
     index[node[rows[usable]], number[usable]] = np.arange(len(usable))
@@ -98,11 +98,17 @@ def _with_unbroken_past(table: Table, node: Integers, number: Integers, reach: i
     return np.asarray(usable, np.int64)
 
 
+def _well_conditioned(regressors: Complexes) -> bool:
+    """Settles most cases at a tenth of the cost of finding the rank."""
+    powers = np.linalg.eigvalsh(regressors.conj() @ regressors.T)
+    return bool(powers[0] > 1e-9 * powers[-1])
+
+
 def _check_independent(table: Table, regressors: Complexes, names: Sequence[str]) -> None:
     length, readings = regressors.shape
     if readings < length:
         problem = f"{readings} usable readings cannot determine {length} parameters; use fewer regressors"
-    elif np.linalg.matrix_rank(regressors) == length:
+    elif _well_conditioned(regressors) or np.linalg.matrix_rank(regressors) == length:
         return
     else:
         sizes = np.linalg.norm(regressors, axis=1)

@@ -84,8 +84,9 @@ def _mat_rows(path: str, data: bytes) -> Rows:
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: is in MATLAB's format 7.3; save it with the option -v7")
+    stream: Any = io.BytesIO(data)
     try:
-        content = loadmat(io.BytesIO(data), simplify_cells=True)
+        content = loadmat(stream, simplify_cells=True)
     except Exception as error:  # SciPy raises a dozen kinds
         raise InputError(f"{path}: is a MATLAB file that is cut short or damaged ({error})") from None
     if any(type(value).__name__ == "MatlabOpaque" for value in content.values()) and not split_part(path)[1]:

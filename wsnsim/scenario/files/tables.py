@@ -28,7 +28,7 @@ def read_table(
         places = {title: place for place, title in enumerate(titles, shape.margin) if title in names}
     grid = read_grid(path, text, layout, shape, {shape.margin, *places.values()})
     columns = {
-        column: Column.of(header.cells[place] if header else column, grid.columns[place])
+        column: Column(header.cells[place] if header else column, grid.columns[place])
         for column, place in places.items()
     }
     return Table(path, layout, columns, grid.lines, grid.short_lines)
