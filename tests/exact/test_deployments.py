@@ -9,6 +9,8 @@ import pytest
 import wsnsim
 from tests.support import PERFECT, fates, ring, run
 from wsnsim import InputError, Scenario
+from wsnsim.scenario.inputs import Inputs
+from wsnsim.scenario.model import setup_of
 
 
 @pytest.fixture
@@ -89,3 +91,39 @@ def test_paths_are_relative_to_the_scenario_and_the_result_records_their_digests
 def test_a_recorded_node_that_the_network_lacks_is_refused(readings):
     with pytest.raises(InputError, match="names b, which are not among the network's sensors a, c"):
         recorded(readings[0], network={"ids": ["a", "c"]})
+
+
+def test_a_files_warnings_come_with_every_load(readings):
+    path = readings[0]["recording"]["file"]
+    path.write_text(path.read_text() + "\nB,0,1,NA,1")
+    for _ in range(2):
+        with pytest.warns(wsnsim.SimulationWarning) as caught:
+            recorded(readings[0])
+        assert ["count as missing" in str(each.message) for each in caught] == [True, False]
+        assert "'B' and 'b' look alike" in str(caught[1].message)
+
+
+def test_one_unnamed_series_goes_to_the_one_sensor(tmp_path):
+    (tmp_path / "one.csv").write_text("n,x,z\n0,1,2\n1,2j,4j\n")
+    recording = {"file": tmp_path / "one.csv", "time_column": "n", "target_column": "z", "regressor_columns": ["x"]}
+    assert run(recorded({"recording": recording}, network={"ids": ["roof"]}))["packets"].sel(node="roof") == 2
+
+
+def test_a_linked_node_needs_no_position(tmp_path):
+    (tmp_path / "links").write_text("1 0 1\n1 1 0\n2 0 0\nLab 0 1\n")
+    (tmp_path / "places").write_text("id x y\n1 5 5\n2 9 3\nlab 1 1\n")
+    network = {"links_file": tmp_path / "links", "positions_file": tmp_path / "places", "sink": 0}
+    with pytest.warns(wsnsim.SimulationWarning) as caught:
+        scenario = ring(network=network, link={"kind": "digital"})
+    assert "no position, and count as sensors: Lab." in str(caught[0].message)
+    assert "'lab' and 'Lab' look alike" in str(caught[1].message)
+    np.testing.assert_array_equal(setup_of(scenario).deployment.positions_m[:, 0], [5, 9, 1, np.nan, np.nan])
+    assert run(scenario)["delivered"].to_series().to_dict() == {"1": 50, "2": 0, "lab": 0, "Lab": 50}
+
+
+def test_gains_are_by_node_number(tmp_path):
+    (tmp_path / "gains").write_text("gain 1 0 -71.5\ngain 0 1 -73\ngain 2 0 -112\n")
+    deployment = Inputs(wsnsim.Network(links_file=tmp_path / "gains", sink=0), None, 1).deployment
+    assert (deployment.ids, deployment.measured) == (("1", "2", "0"), None)
+    assert deployment.gains_db == {(0, 2): -71.5, (2, 0): -73, (1, 2): -112}
+    assert deployment.edges == deployment.gains_db.keys()

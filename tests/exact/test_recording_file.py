@@ -88,3 +88,106 @@ def test_standardizing_is_over_all_nodes(read):
 def test_refusals(read, rows, options, cause):
     with pytest.raises(InputError, match=cause):
         read(rows, **options)
+
+
+FIT = {"intercept": True}  # of d = 2u + 1 in the rows below
+
+
+@pytest.mark.parametrize(
+    ("cell", "missing"), [("-200.0", [-200]), ("-200", ["-200"]), ("MQ", [-200, "mq"]), ("1e36", ["1e36"])]
+)
+def test_declared_codes_are_gaps(read, cell, missing):
+    with pytest.warns(SimulationWarning, match="1 of 4 readings"):
+        signal = read(["a,1,10,21", f"a,2,{cell},{cell}", "a,3,13,27", "a,4,14,29"], missing=missing, **FIT)
+    assert signal.row.tolist() == [[0, -1, 1, 2]]
+    np.testing.assert_allclose(signal.least_squares, [2, 1])
+
+
+def test_a_code_does_not_apply_to_ids_or_times(read):
+    assert read(["0,0,1,3", "0,1,2,5"], missing=[0]).row.tolist() == [[0, 1]]
+
+
+def test_a_repeated_far_value_is_announced_unless_denied(read):
+    rows = ["a,1,10,21", "a,2,11,23", "a,3,-200,-200", "a,4,13,27", "a,5,14,29"]
+    with pytest.warns(SimulationWarning, match=r"-200 occurs 2 times in 'u', 'd'.*missing = \[-200\]"):
+        read(rows)
+    read(rows, missing=[])
+
+
+def test_a_code_is_found_where_it_is_most_of_a_column_but_two_modes_are_no_code(read):
+    u = np.random.default_rng(0).normal(20, 1, 300).round(1)
+    with pytest.warns(SimulationWarning, match="9999 occurs 200 times in 'd'"):
+        read([f"a,{t},{u[t]},{9999 if t % 3 else u[t]}" for t in range(300)])
+    read([f"a,{t},{u[t] + 500 * (t % 5 == 0)},{t % 2}" for t in range(300)])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("1 1 10 21\n1 2 11 23\n1 3 13 27", {"columns": ["node", "time", "u", "d"]}),
+        ("node,time,u,d\n1,1,10,21\n1,2,11,23\n1,3,13,27\nEOF", {"columns": ["node", "time", "u", "d"]}),
+        ("time,u,d\n1,10,21\n2,11,23\n3,13,27", {"node_column": None}),
+        (
+            "node,day,time,u,d\n1,2024-05-01,22:00:00,10,21\n1,2024-05-01,23:00:00,11,23\n1,2024-05-02,00:00:00,13,27",
+            {"time_column": ["day", "time"]},
+        ),
+        (
+            "node;day;time;u;d\n1;31/03/2004;22.00.00;10;21\n1;31/03/2004;23.00.00;11;23\n1;01/04/2004;00.00.00;13;27",
+            {"time_column": ["day", "time"]},
+        ),
+        (
+            "node,y,m,day,h,u,d\n1,2010,12,31,22,10,21\n1,2010,12,31,23,11,23\n1,2011,1,1,0,13,27",
+            {"time_column": ["y", "m", "day", "h"]},
+        ),
+    ],
+)
+def test_shapes(read, text, options):
+    signal = read([], header=text, **options, **FIT)
+    assert signal.row.tolist() == [[0, 1, 2]]
+    np.testing.assert_allclose(signal.least_squares, [2, 1])
+
+
+def test_a_row_cut_short_is_a_gap_and_shifts_no_cell(read):
+    with pytest.warns(SimulationWarning, match="2 of 4 rows have too few cells.*Lines: 1, 3"):
+        signal = read(
+            ["1 1 10 21 0", "1 2 23 0", "1 3 13 27 0"], "1 0", columns=["node", "time", "u", "d", "v"], interval=1
+        )
+    assert (signal.row.tolist(), signal.data.tolist()) == ([[0, -1, 1]], [[10, 13], [21, 27]])
+
+
+WIDE = {"node_column": None, "target_column": "{node}", "regressor_columns": ["{node}"], "lags": [1]}
+
+
+@pytest.mark.parametrize("ids", [("hall", "roof"), ("9", "773869")])
+def test_a_column_for_each_sensor(read, ids):
+    signal = read(["1,3,1j", "2,6,2j", "3,12,4j"], "time,{1},{0}".format(*ids), **WIDE)
+    assert (signal.ids, signal.row.tolist()) == (ids, [[-1, 0, 1], [-1, 2, 3]])
+    assert signal.data.tolist() == [[1j, 2j, 3, 6], [2j, 4j, 6, 12]]
+
+
+def test_several_columns_for_each_sensor_and_one_that_they_share(read):
+    options = {"node_column": None, "target_column": "T_{node}", "regressor_columns": ["RH_{node}", "T_out"]}
+    rows, header = ["0,1,2,3,4,5", "1,6,7,8,9,11"], "time,T_1,RH_1,T_2,RH_2,T_out"
+    assert read(rows, header, **options).data.T.tolist() == [[2, 5, 1], [7, 11, 6], [4, 5, 3], [9, 11, 8]]
+    assert read(rows, header, **options, nodes=[2]).ids == ("2",)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("1 1 10 21", {}, "line 1.*signal.recording.columns"),
+        ("1 1 10 21", {"columns": ["node", "time", "u", "d", "v"]}, "line 1.*expected a header"),
+        ("1 1 10 21", {"columns": ["node", "t", "u", "d"]}, "time_column: 'time' is not among the columns"),
+        ("node,time,d,u\n1,1,10,21", {"columns": ["node", "time", "u", "d"]}, "columns: .*own header"),
+        ("node,time,u,d\n1,1,mq,21", {}, "line 2: 'mq'.*list it in missing"),
+        ("node,time,u,d\n1,1,10\n1,2,11", {}, "line 2: has 3 cells"),
+        ("node,time,u,d\na,1,1,2\nb,1,2,3", {"node_column": None}, "line 3.*give node_column"),
+        ("time,a,Mean\n1,1,1\n2,2,2", WIDE, "nodes: .*'Mean' seems to be no sensor"),
+        ("time,7,07\n1,1,1\n2,2,2", WIDE, "two columns are of node '7'"),
+        ("time,a,b\n1,1,1\n2,2,2", WIDE | {"lags": [0]}, "predicts itself"),
+        ("time,a,b\n1,1,1", {"nodes": ["a"]}, "nodes: needs"),
+    ],
+)
+def test_refused_shapes(read, text, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read([], header=text, **options)

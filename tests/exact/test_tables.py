@@ -4,10 +4,12 @@ import gzip
 import hashlib
 import os
 
+import numpy as np
 import pytest
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, SimulationWarning
+from wsnsim.scenario.files import grid
 from wsnsim.scenario.files.cells import natural_order, node_id
 from wsnsim.scenario.files.tables import read_table
 from wsnsim.scenario.files.text import digest, read_bytes, read_text
@@ -56,7 +58,7 @@ def test_gzip_is_unpacked_but_digested_as_stored(saved):
     ("content", "cause"),
     [
         (gzip.compress(TEXT.encode())[:-6], "cut short"),
-        (b"PK\x03\x04rest", "Excel workbook"),
+        (b"PK\x03\x04rest", "zip archive"),
         (b"first\nse\x00\x01cond", "line 2.*binary"),
         (TEXT.encode() + b"caf\xe9,2\n", "line 3: is not UTF-8"),
         (TEXT.encode("utf-16")[:-1], "line 2.*UTF-16"),
@@ -89,6 +91,9 @@ def test_only_regular_files_are_read(tmp_path):
         "value\tnode_id\n(1.5-j2)\t 7\n−2.5E-1\tb\n",
         "  node_id   value\n 07 \t 1.5-2j\n b  -.25\n",
         "node_id value\n7 1,5-2j\nb -0,25\n",
+        "node_id,value\n7,1.5-2j\nb,-0.25\nEOF\n",
+        "node_id value\n7\u00a01.5-2j\nb -0.25\n-- End of file --\n\n",
+        "sep=§\nnode_id§value\n7§1.5-2j\nb§-0.25\n",
         "sep=:\nnode_id:value\n7:1.5-2j\nb:-0.25\n",
         '"node_id","value"\n"7.0", "1,5-2j"\n"b","-0,25"\n',
         "Value of each node, May,\nRate,5,\n\nnode_id,value,\n,,\n7,1.5-2j,\n# calm\nb,-0.25,\n\n",
@@ -120,11 +125,22 @@ def test_layouts_agree(text):
         ("node_id,value\na,-Inf\n", "infinite"),
         ("node_id,value\na,1e999\n", "too large"),
         ("node_id,value\na,\n", "line 2: the empty cell"),
+        ("node_id,value\na,1\nb,1-2\n", "line 3: '1-2'.*not a number"),
+        ("node_id,value\na,1\nb," + "1" * 300, "line 3: the cell in column 2 is too long"),
     ],
 )
 def test_doubtful_tables_are_refused(text, cause):
     with pytest.raises(InputError, match=f"data.csv.*{cause}"):
         table(text).numbers("value")
+
+
+def test_a_long_table_keeps_every_digit_and_line_across_blocks(monkeypatch):
+    monkeypatch.setattr(grid, "_BLOCK_CELLS", 0)
+    values = np.random.default_rng(0).standard_normal(2500).tolist()
+    ids = ["a"] * 2499 + ["a name that is longer than the room first tried"]
+    read = table("node_id,value\n" + "".join(f"{name},{value!r}\n\n" for name, value in zip(ids, values, strict=True)))
+    assert (read.ids("node"), read.reals("value").tolist()) == (ids, values)
+    assert read.lines.tolist() == list(range(2, 5001, 2))
 
 
 def test_other_numbers_settle_a_doubtful_mark():
@@ -163,6 +179,7 @@ def test_times(early, late, seconds):
         (("01/02/2024", "02/02/2024"), "line 2: '01/02/2024'.*ambiguous"),
         (("13/01/2024", "01/14/2024"), "line 3.*another order"),
         (("2024-02-28", "2024-02-30"), "line 3.*not a number or a date"),
+        (("2024-01-01 10:00", "NA"), "line 3.*gives no value"),
         (("2024-01-01 10:00Z", "2024-01-01 11:00"), "line 3.*time zone"),
         (("23:59:55", "00:00:00"), "past midnight"),
         (("10:00", "10:05"), "minutes and seconds"),
@@ -175,6 +192,7 @@ def test_doubtful_times_are_refused(cells, cause):
 
 def test_ids():
     assert [node_id(cell) for cell in (" 7", "7.0", "007", "1.10", "1e3")] == ["7", "7", "7", "1.10", "1e3"]
+    assert node_id("1E+01") == "10"
     assert natural_order(["n10", "10", "n2", "9", "n2"]) == ("9", "10", "n2", "n10")
     with pytest.raises(InputError, match=r"line 3.*summary row"):
         table("node_id,value\na,1\nTotal,1\n").ids("node")

@@ -1,5 +1,6 @@
 """Reads the files that a scenario names, and numbers the nodes."""
 
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -172,10 +173,10 @@ class Inputs:
     def _warn_of_like_ids(self, ids: Sequence[str]) -> None:
         spellings = defaultdict(list)
         for name in dict.fromkeys(ids):
-            spellings[name.casefold()].append(repr(name))
+            spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(repr(name))
         if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
             files = f"{listing(self.digests)}: " if self.digests else ""
-            self._warn(f"{files}{listing(alike)} differ only in case, and count as different nodes.")
+            self._warn(f"{files}{listing(alike)} look alike, but count as different nodes.")
 
     def _warn_of_a_far_sink(self) -> None:
         """A map grid's origin, where the sink stands by default, is hundreds of kilometres from the field."""

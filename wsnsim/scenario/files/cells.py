@@ -22,7 +22,7 @@ _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "average", "m
 _REAL = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[.,'’\s]\d{2,3})+(?:[.,]\d+)?")
 # An exponent needs its sign, so that the hexadecimal id 1e3 stays as it is.
-_NUMERIC_ID = re.compile(r"[+-]?\d{1,40}(?:\.\d{0,40}(?:[eE][+-]\d\d?)?|,0|,00)?", re.ASCII)
+_NUMERIC_ID = re.compile(r"[+-]?\d{1,40}(?:\.\d{0,40}(?:[eE][+-]\d\d?)?|[eE][+-]\d\d|,0|,00)?", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}")
 
 

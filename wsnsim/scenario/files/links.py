@@ -10,7 +10,7 @@ from wsnsim.core import limits
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, listing, warn
 from wsnsim.scenario.files import k7
-from wsnsim.scenario.files.cells import natural_order
+from wsnsim.scenario.files.cells import column_key, natural_order
 from wsnsim.scenario.files.columns import Table
 from wsnsim.scenario.files.layout import find_layout
 from wsnsim.scenario.files.matrices import read_matrix
@@ -28,6 +28,10 @@ _NAMES = {
     "time": ("time_s", "datetime", "timestamp", "time", "seconds", "t", "date"),
     "date": ("date",),
     "channel": ("channel",),
+}
+_OTHER_UNITS = {
+    "a spreadsheet's day numbers": re.compile(r"[345]\d{4}(?:[.,]\d+)?"),
+    "milliseconds since 1970": re.compile(r"1\d{12}"),
 }
 _TOSSIM_KINDS = ("gain", "noise")
 _MOST_GAIN_DB = 300
@@ -76,7 +80,8 @@ def _read_rows(path: str, text: str) -> Table:
         return matrix
     if not layout.header and any(row.cells[0].lower() == "gain" and row.width == 4 for row in layout.sample):
         return _tossim_rows(path, text)
-    table = read_table(path, text, _NAMES, headerless=[("from", "to", "delivery")], ragged=True)
+    advice = ", or a square matrix with the same ids along its top and down its side"
+    table = read_table(path, text, _NAMES, headerless=[("from", "to", "delivery")], ragged=True, advice=advice)
     table.require(_NAMES, "from", "to")
     return table
 
@@ -105,7 +110,7 @@ def _with_values(table: Table) -> tuple[Table, str]:
         raise InputError(f"{table.path}: has no value for any link between two different nodes")
     if lines := sorted({*table.short_lines, *table.lines[empty].tolist()}):
         count = len(table.short_lines) + int(empty.sum())
-        warn(f"{table.path}: {count:,} pairs have no value, and are left out. Lines: {listing(lines, most=5)}.")
+        warn(f"{table.path}: pairs with no value are left out, {count:,} in all. Lines: {listing(lines, most=5)}.")
     table = table.take(~empty)
     negative = (re.match(r"[-−][1-9]", text) for text in table.columns[quantity].texts)
     if quantity == "delivery" and not table.layout.header and all(negative):
@@ -127,6 +132,13 @@ def _times_s(table: Table) -> Reals:
         return np.zeros(len(table.lines))
     apart = "date" in table.columns and table.columns["date"].title != table.columns["time"].title
     times_s = table.times("date", "time") if apart else table.times("time")
+    column = table.columns["time"]
+    for unit, pattern in _OTHER_UNITS.items():
+        if column_key(column.title) not in ("times", "seconds") and all(map(pattern.fullmatch, column.texts)):
+            warn(
+                f"{table.path}: column {column.title!r} looks like {unit}, but is read as seconds. Give dates or "
+                "seconds; the name time_s confirms seconds."
+            )
     if times_s.max() > limits.SECONDS:
         problem = f"is over {limits.SECONDS:g} s after the earliest time; expected seconds or dates"
         raise table.fault(int(times_s.argmax()), "time", problem)

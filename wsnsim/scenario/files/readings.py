@@ -106,12 +106,8 @@ def _read_columns(recording: Recording, text: str, sensors: Sequence[str]) -> Ta
         if given and column not in given:
             raise InputError(f"{column!r} is not among the columns. {suggest(column, given)}", key)
     names = {column: [column] for column in keys}
-    try:
-        table = read_table(recording.file, text, names, [given] if given else (), ragged=True)
-    except InputError as error:
-        if given or "expected a header" not in error.problem:
-            raise
-        raise InputError(f"{error.problem}, or name all of the file's columns with the key columns") from None
+    advice = "" if given else ", or names for all columns in signal.recording.columns"
+    table = read_table(recording.file, text, names, [given] if given else (), ragged=True, advice=advice)
     if header := table.layout.header:
         where = f"{table.path}, line {header.line}"
         if given and list(map(column_key, given)) != list(map(column_key, header.cells[: header.width])):

@@ -47,9 +47,9 @@ def _choose(path: str, parts: Mapping[str, Any], kind: str) -> Any:
     """The part that the path names, or the only one."""
     file, wanted = split_part(path)
     if not parts:
-        raise InputError(f"{file}: has no {kind} with data")
+        raise InputError(f"{file}: has no {kind} with a table")
     if wanted and wanted not in parts:
-        raise InputError(f"{file}: has no {kind} {wanted!r} with data. {suggest(wanted, parts)}")
+        raise InputError(f"{file}: has no {kind} {wanted!r} with a table. {suggest(wanted, parts)}")
     if not wanted and len(parts) > 1:
         example = f"{file}#{next(iter(parts))}"
         raise InputError(f"{file}: has the {kind}s {listing(parts)}; name one after a # sign, as in {example!r}")
@@ -75,7 +75,8 @@ def _sheet_rows(path: str, data: bytes) -> Rows:
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
     except calamine.CalamineError as error:
         raise InputError(f"{path}: cannot be read as a workbook ({error}); save it as CSV") from None
-    sheet = _choose(path, {name: sheet for name, sheet in sheets.items() if sheet.height}, "sheet")
+    # A sheet of one column holds notes.
+    sheet = _choose(path, {name: sheet for name, sheet in sheets.items() if sheet.width > 1}, "sheet")
     return list(sheet.to_python(skip_empty_area=False))
 
 

@@ -12,11 +12,18 @@ from wsnsim.scenario.files.text import fault
 
 
 def read_table(
-    path: str, text: str, names: Names, headerless: Sequence[Sequence[str]] = (), *, ragged: bool = False
+    path: str,
+    text: str,
+    names: Names,
+    headerless: Sequence[Sequence[str]] = (),
+    *,
+    ragged: bool = False,
+    advice: str = "",
 ) -> Table:
     """``headerless`` lists the sets of columns that a file without a header may have.
 
     With ``ragged``, a row that is cut short is left out, as nothing tells which of its cells is lacking.
+    ``advice`` tells what else to do about a file whose columns are not known.
     """
     layout = find_layout(path, text, names)
     rows = _data_rows(path, text, layout)
@@ -24,7 +31,7 @@ def read_table(
         places = _places(path, header, names)
         shape = Shape(rows[0], header, 0, ragged)
     else:
-        shape, titles = _assumed_shape(path, rows, names, headerless, ragged)
+        shape, titles = _assumed_shape(path, rows, names, headerless, ragged, advice)
         places = {title: place for place, title in enumerate(titles, shape.margin) if title in names}
     grid = read_grid(path, text, layout, shape, {shape.margin, *places.values()})
     columns = {
@@ -71,7 +78,7 @@ def _places(path: str, header: Row, names: Names) -> dict[str, int]:
 
 
 def _assumed_shape(
-    path: str, rows: Sequence[Row], names: Names, choices: Sequence[Sequence[str]], ragged: bool
+    path: str, rows: Sequence[Row], names: Names, choices: Sequence[Sequence[str]], ragged: bool, advice: str
 ) -> tuple[Shape, Sequence[str]]:
     first = rows[0]
     candidates = rows if ragged else [first]
@@ -82,5 +89,5 @@ def _assumed_shape(
                 return Shape(first, row, margin, ragged), titles
     wanted = ", ".join(choices[-1] if choices else names)
     problem = f"got {listing(first.cells)[:120]!r}; expected a header that names the columns {wanted}"
-    advice = ", or just those columns (begin a title with #)" if choices else ""
-    raise fault(path, first.line, problem + advice)
+    bare = ", or just those columns (begin a title with #)" if choices else ""
+    raise fault(path, first.line, problem + bare + advice)
