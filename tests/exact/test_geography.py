@@ -106,3 +106,11 @@ def test_degrees_called_x_and_y_are_announced(tmp_path):
 def test_refusals(x, y, crs, cause):
     with pytest.raises(InputError, match=cause):
         Network.from_graph(graph_of(x, y, crs=crs))
+
+
+def test_a_backbone_too_wide_for_a_plane_keeps_its_edges():
+    graph = graph_of([-122, -74], [37, 41], ("Longitude", "Latitude"))
+    graph.add_edge(0, 1)
+    with pytest.warns(SimulationWarning, match="not used, only its edges"):
+        network = Network.from_graph(graph)
+    assert (network.positions_m, network.edges) == (None, (("0", "1"),))

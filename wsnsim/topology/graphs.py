@@ -28,7 +28,13 @@ def graph_to_table(graph: Any) -> dict[str, Any]:
 
     dedicated = {node: f"head-{place}" for place, node in enumerate(by_role["dedicated head"])}
     listed = [node for node in graph if node not in dedicated]
-    positions = _positions(nodes, _attributes(graph, "graph", graph.graph).get("crs"))
+    try:
+        positions = _positions(nodes, _attributes(graph, "graph", graph.graph).get("crs"))
+    except InputError as error:
+        if not graph.edges or any(attributes.keys() & {"x", "y", "pos"} for attributes in nodes.values()):
+            raise
+        warn(f"The graph's latitudes and longitudes are not used, only its edges: {error}.")
+        positions = {}
     if dedicated and not positions:
         raise InputError(f"the dedicated heads {listing(dedicated)} need positions, as do all other nodes then")
     table = {
