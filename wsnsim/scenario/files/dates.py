@@ -38,7 +38,8 @@ def joined(parts: Sequence[Encoded]) -> Encoded:
     """One text from a date and a time, or from year, month, day and perhaps hour, minute and second."""
     separators = " " * len(parts)
     if len(parts) >= 3 and all(np.strings.isdigit(part).any() for part in parts[:3]):
-        parts = [*(np.strings.zfill(part, 2) for part in parts), *np.full((3, 1), b"00")]
+        padded = [np.where(np.strings.str_len(part) == 1, np.strings.add(b"0", part), part) for part in parts]
+        parts = [*padded, *np.full((3, 1), b"00")]
         separators = "-- ::"
     rows = parts[0]
     for separator, part in zip(separators, parts[1:], strict=False):
