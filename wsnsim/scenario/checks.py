@@ -7,11 +7,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.radio.link import NEAREST_M
+from wsnsim.core.errors import InputError, listing, refusal
+from wsnsim.radio.link import NEAREST_M, Link
 from wsnsim.radio.mac import IdealMac, Tdma
 from wsnsim.scenario.setup import Setup
 from wsnsim.topology.clustering import GivenClusters, KMeans, NearestHead
+from wsnsim.topology.deployment import Deployment
 
 
 @contextmanager
@@ -49,7 +50,7 @@ def _names(setup: Setup) -> None:
             raise InputError(f"{name!r} is used twice; give each estimator its own name", f"estimators.{place}.name")
     for place, outage in enumerate(scenario.timing.outages):
         deployment.number(outage.node, f"timing.outages.{place}.node")
-    for name in scenario.network.heads or ():
+    for name in deployment.heads:
         deployment.number(name, "network.heads")
     for place, tier in enumerate(scenario.tiers):
         for name in tier.clustering.named_nodes():
@@ -69,7 +70,6 @@ def _times(setup: Setup) -> None:
 
 
 def _links(setup: Setup) -> None:
-    placed = setup.deployment.positions_m is not None
     for links in setup.link_maps(0):
         link, prefix = links.link, links.level.prefix
         with _under(f"{prefix}mac"):
@@ -80,13 +80,30 @@ def _links(setup: Setup) -> None:
                     raise refusal(link.kind, '"digital": measured links give losses, not a channel gain', "kind")
                 if link.success_probability is not None:
                     raise InputError("cannot be given with measured links; remove it", "success_probability")
+            if setup.deployment.gains_db and links.level is setup.levels[0]:
+                _check_link_for_gains(link)
             if not links.by_distance:
                 link.check_without_distance("success_probability" if links.measured is None else "measurement")
             elif link.range_m is None and link.sensitivity_dbm is None:
                 other = ", or success_probability" if link.kind == "digital" else ""
                 raise InputError(f"is missing; expected a number > 0, or sensitivity_dbm{other}", "range_m")
-            elif not placed:
-                raise InputError("depends on distance, but the network has no positions; give them or a layout")
+            elif not links.gains_db and (lack := _lack_of_positions(setup.deployment)):
+                raise InputError(f"depends on distance, but {lack}; give them or a layout")
+
+
+def _check_link_for_gains(link: Link) -> None:
+    for key in ("range_m", "frequency_hz", "success_probability"):
+        if getattr(link, key) is not None:
+            raise InputError("cannot be given with measured gains; give sensitivity_dbm alone", key)
+    if link.sensitivity_dbm is None:
+        raise InputError("is missing; measured gains need the least power that is received, in dBm", "sensitivity_dbm")
+
+
+def _lack_of_positions(deployment: Deployment, nodes: slice = slice(None)) -> str | None:
+    if deployment.positions_m is None:
+        return "the network has no positions"
+    unplaced = np.array(deployment.ids[nodes])[np.isnan(deployment.positions_m[nodes, 0])]
+    return f"there are no positions for {listing(unplaced)}" if len(unplaced) else None
 
 
 def _shared_slots(setup: Setup) -> None:
@@ -105,17 +122,16 @@ def _positions(setup: Setup) -> None:
     if setup.nodes > limits.CONTENDING_NODES and not isinstance(scenario.mac, IdealMac | Tdma):
         allowed = f'"ideal" or "tdma" for more than {limits.CONTENDING_NODES:,} nodes; or reduce network.nodes'
         raise refusal(scenario.mac.kind, allowed, "mac.kind")
+    if scenario.energy and scenario.energy.needs_distance and (lack := _lack_of_positions(deployment)):
+        raise InputError(f"{scenario.energy.kind!r} needs distances, but {lack}", "energy.kind")
+    for place, tier in enumerate(scenario.tiers):
+        by_links = deployment.edges is not None or isinstance(tier.clustering, GivenClusters)
+        by_distance = isinstance(tier.clustering, KMeans) or tier.neighbor_range_m or not by_links
+        if by_distance and (lack := _lack_of_positions(deployment, slice(-1))):
+            raise InputError(f"needs the nodes' positions, but {lack}", f"tiers.{place}")
     if deployment.positions_m is None:
-        if scenario.energy and scenario.energy.needs_distance:
-            raise InputError(
-                f"{scenario.energy.kind!r} needs distances, but the network has no positions", "energy.kind"
-            )
-        for place, tier in enumerate(scenario.tiers):
-            by_links = deployment.edges is not None or isinstance(tier.clustering, GivenClusters)
-            if isinstance(tier.clustering, KMeans) or tier.neighbor_range_m or not by_links:
-                raise InputError("needs the nodes' positions, and the network has none", f"tiers.{place}")
         return
-    distances = deployment.distance_m(np.arange(setup.nodes), deployment.sink)
+    distances = np.nan_to_num(deployment.distance_m(np.arange(setup.nodes), deployment.sink), nan=np.inf)
     if distances.min() < NEAREST_M:
         node = int(distances.argmin())
         key = next(key for key in ("positions_m", "positions_file", "layout") if getattr(scenario.network, key))
@@ -127,12 +143,13 @@ def _positions(setup: Setup) -> None:
 
 
 def _tiers(setup: Setup) -> None:
-    tiers, network = setup.scenario.tiers, setup.scenario.network
+    tiers, deployment = setup.scenario.tiers, setup.deployment
+    dedicated = deployment.sink > deployment.sensors
     if sum(setup.waits_ns) + setup.grid.ns(setup.scenario.fusion.deadline_s) >= setup.period_ns:
         raise InputError("the tiers' wait_s and fusion.deadline_s must add up to less than period_s", "tiers")
-    if setup.scenario.energy and setup.scenario.energy.head_battery_j and not network.heads_m:
+    if setup.scenario.energy and setup.scenario.energy.head_battery_j and not dedicated:
         raise InputError("is for the dedicated heads of network.heads_m, and there are none", "energy.head_battery_j")
-    if network.heads_m and not tiers:
+    if setup.scenario.network.heads_m and not tiers:
         raise InputError("has no effect without a tier; add [[tiers]] or remove it", "network.heads_m")
     for place, (lower, upper) in enumerate(itertools.pairwise(tiers), start=1):
         if lower.mode == "diffusion":
@@ -141,7 +158,7 @@ def _tiers(setup: Setup) -> None:
             raise refusal(upper.mode, '"combine", as the tier below sends estimates, not data', f"tiers.{place}.mode")
     for place, tier in enumerate(tiers):
         rule = tier.clustering
-        if type(rule) is NearestHead and not (rule.heads or network.heads or network.heads_m):
+        if type(rule) is NearestHead and not (rule.heads or deployment.heads or dedicated):
             problem = "is missing; name the heads here or in network.heads, or place them with network.heads_m"
             raise InputError(problem, f"tiers.{place}.clustering.heads")
         if isinstance(rule, KMeans) and rule.clusters > setup.nodes:

@@ -24,6 +24,8 @@ from wsnsim.topology.clustering import Clustering, GivenClusters, KMeans, Leach,
 
 Reason = str | None
 
+_GAINS_GIVEN = "the gains of network.links_file take the place of the path loss"
+
 
 def _unless(holds: object, reason: str) -> Reason:
     return None if holds else reason
@@ -112,6 +114,8 @@ class Conditions:
 
     def path_loss_matters(self) -> Reason:
         """Needs a noisy analog link, or a range by the path-loss law."""
+        if self.link_maps[self.place].gains_db:
+            return _GAINS_GIVEN
         link = self._level.link
         matters = self._received_power_matters() or (link.sensitivity_dbm is not None and not link.frequency_hz)
         return self.losses_by_distance() or _unless(
@@ -120,6 +124,8 @@ class Conditions:
 
     def exponent_matters(self) -> Reason:
         """Needs fading, link noise, contention or a range by the path-loss law."""
+        if self.link_maps[self.place].gains_db:
+            return _GAINS_GIVEN
         link = self._level.link
         varies = (
             link.shadowing_db or np.any(link.estimation_error_variance) or np.any(np.not_equal(link.fading.variance, 1))
@@ -285,12 +291,12 @@ class Conditions:
 
     def several_heads(self) -> Reason:
         """Needs several heads."""
-        rule, network = self._tier.clustering, self.setup.scenario.network
+        rule, deployment = self._tier.clustering, self.setup.deployment
         if not (rule.built_in() and self._tier.combiner.built_in()):
             return None
         heads = math.inf
         if isinstance(rule, NearestHead):
-            heads = len(rule.heads or [*(network.heads or ()), *(network.heads_m or ())])
+            heads = len(rule.heads or [*deployment.heads, *range(deployment.sensors, deployment.sink)])
         elif isinstance(rule, GivenClusters | KMeans):
             heads = rule.clusters if isinstance(rule, KMeans) else len(rule.members)
         return _unless(heads > 1, "the tier has one head")

@@ -7,10 +7,12 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.rules import PerNode, of_node, of_nodes
 from wsnsim.core.streams import Cells, normals
+from wsnsim.core.units import FLOOR_DB, from_db
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
 from wsnsim.radio.mac import Mac
@@ -75,8 +77,11 @@ class LinkMap:
         if self.edges and level.own_losses and deployment.measured:
             self.edges = frozenset(pair for pair, history in deployment.measured.items() if history.delivery.any())
         self.by_distance = self.measured is None and level.link.success_probability is None
+        takes_gains = self.by_distance and level.link.sensitivity_dbm is not None and not level.link.frequency_hz
+        self.gains_db = deployment.gains_db if takes_gains and not level.own_radio else None
         self._seed, self._run, self._duration_s = seed, run, duration_s
         self.mean_power_w = lru_cache(maxsize=2**18)(self._mean_power_w)
+        self._pair_delivery = lru_cache(maxsize=2**18)(lambda *pair: float(self.delivery(*pair)[0]))
 
     def _pick(self, senders: Any) -> Pick:
         if np.ndim(senders):
@@ -89,8 +94,18 @@ class LinkMap:
     def budget(self, senders: Any, receivers: Any) -> Budget:
         if self.measured is not None:
             return self.link.lossy_budget(self._pick(senders), 1.0)  # the engine moves the threshold with time
-        distance_m = self.deployment.distance_m(senders, receivers)
+        distance_m = (self._as_if_m if self.gains_db else self.deployment.distance_m)(senders, receivers)
         return self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
+
+    def _as_if_m(self, senders: Any, receivers: Any) -> Any:
+        """The distance at which the path-loss law has the measured gain. The law then cancels from all results."""
+        senders, receivers = np.broadcast_arrays(senders, receivers)
+        gain = self._gains[senders.ravel(), receivers.ravel()].reshape(senders.shape)
+        return (self.link.path_gain(1.0) / np.maximum(gain, from_db(FLOOR_DB))) ** (1 / self.link.path_loss_exponent)
+
+    @cached_property
+    def _gains(self) -> Any:
+        return self._matrix({pair: from_db(gain_db) for pair, gain_db in (self.gains_db or {}).items()})
 
     @cached_property
     def _addresses(self) -> Integers:
@@ -116,13 +131,12 @@ class LinkMap:
 
     @cached_property
     def _edge_shares(self) -> Any:
-        from scipy.sparse import csr_array
+        edges, measured = self.edges or (), self.measured
+        return self._matrix({edge: measured[edge].mean(self._duration_s) if measured else 1.0 for edge in edges})
 
-        edges = list(self.edges or ())
-        shares = [self.measured[edge].mean(self._duration_s) if self.measured else 1.0 for edge in edges]
-        return csr_array(
-            (shares, tuple(np.array(edges, np.int64).reshape(-1, 2).T)), shape=(len(self.deployment.ids),) * 2
-        )
+    def _matrix(self, values: dict[tuple[int, int], float]) -> Any:
+        senders, receivers = np.array(list(values), np.int64).reshape(-1, 2).T
+        return csr_array((list(values.values()), (senders, receivers)), shape=(len(self.deployment.ids),) * 2)
 
     def _mean_power_w(self, sender: int, receiver: int) -> float:
         """What a receiver hears of a sender, before fading."""
@@ -130,9 +144,11 @@ class LinkMap:
             return 0.0
         if not self.by_distance:
             return _LOUD_W
-        distance_m = max(math.dist(self._points[sender], self._points[receiver]), NEAREST_M)
-        power_w = self._powers_w[sender] * self.link.path_gain(distance_m)
-        return float(power_w * self._shadowing(sender, receiver))
+        if self.gains_db:
+            gain = from_db(self.gains_db[sender, receiver])
+        else:
+            gain = self.link.path_gain(max(math.dist(self._points[sender], self._points[receiver]), NEAREST_M))
+        return float(self._powers_w[sender] * gain * self._shadowing(sender, receiver))
 
     @cached_property
     def _points(self) -> Any:
@@ -145,6 +161,8 @@ class LinkMap:
 
     def answer_chance(self, sender: int, receiver: int, time_s: float) -> float:
         """For an acknowledgement from the receiver. A modelled link is as good as it just was the other way."""
+        if self.gains_db:
+            return self._pair_delivery(receiver, sender)
         if self.measured is None:
             return 1.0
         return history.at(time_s) if (history := self.measured.get((receiver, sender))) else 0.0

@@ -103,7 +103,8 @@ class Scenario(Parameters):
     def graph(self, run: int = 0) -> Any:
         """The network at the start of a run, as a NetworkX DiGraph whose edges are the links in use.
 
-        Nodes have ``role``, ``pos`` and ``cluster``; edges have ``tier`` and ``success_probability``.
+        Nodes have ``role``, ``pos`` and ``cluster``; edges have ``tier`` and ``success_probability``,
+        and measured ones ``delivery`` and ``delivery_back``. NetworkX can write it as GraphML.
         """
         from wsnsim.scenario.network_graph import network_graph
 

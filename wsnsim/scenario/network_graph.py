@@ -38,7 +38,8 @@ def network_graph(setup: Setup, run: int) -> Any:
             graph.nodes[name]["pos"] = tuple(snapshot.positions_m[node].tolist())
 
     measured = setup.deployment.measured or {}
-    all_measured = all(setup.levels[level].follows_network and (a, b) in measured for a, b, level, _ in snapshot.links)
+    link_maps = setup.link_maps(run)
+    all_measured = all((a, b) in (link_maps[level].measured or ()) for a, b, level, _ in snapshot.links)
     for sender, receiver, level, share in snapshot.links:
         attributes = {"tier": level, "success_probability": share}
         if all_measured:

@@ -56,7 +56,7 @@ class _Routes:
             return np.asarray(cost.T[self._place(self._members)])
         pairs = self._members[:, None], self._targets
         if self._links.edges is None:
-            return np.asarray(self._links.deployment.distance_m(*pairs))
+            return np.asarray(np.nan_to_num(self._links.deployment.distance_m(*pairs), nan=np.inf))
         with np.errstate(divide="ignore"):
             return 1 / self._links.delivery(*pairs)
 
@@ -85,7 +85,7 @@ class Organizer:
     def __init__(self, setup: Setup, run: int) -> None:
         self.setup, self.run, self.link_maps = setup, run, setup.link_maps(run)
         self.deployment = deployment = self.link_maps[0].deployment
-        named = [deployment.number(name) for name in setup.scenario.network.heads or ()]
+        named = [deployment.number(name) for name in deployment.heads]
         self._marked = np.array([*named, *range(deployment.sensors, deployment.sink)], np.int64)
         shape = len(setup.scenario.tiers), len(deployment.ids)
         self._last_round, self._last_round_before = np.full(shape, -1), np.full(shape, -1)
@@ -171,7 +171,7 @@ class Organizer:
         if not len(heads):
             return {}
         near = self.link_maps[-1].delivery(*pairs) >= scenario.network.min_delivery
-        near &= near.T & (self.deployment.distance_m(*pairs) <= (scenario.tiers[-1].neighbor_range_m or np.inf))
+        near &= near.T & ~(self.deployment.distance_m(*pairs) > (scenario.tiers[-1].neighbor_range_m or np.inf))
         np.fill_diagonal(near, False)
         return {head: heads[row].tolist() for head, row in zip(heads.tolist(), near, strict=True)}
 

@@ -39,13 +39,14 @@ class Setup:
     deployment: Deployment  # of the first run
     recording: RecordedSignal | None
     digests: dict[str, str]  # SHA-256 of each file read
+    file_warnings: tuple[str, ...]  # given when the files were read
     keeps_runs: bool = False  # each run's own curve
     keeps_mean_error: bool = True  # its curve is most of a result's size
 
     @classmethod
     def of(cls, scenario: "Scenario") -> "Setup":
         inputs = Inputs(scenario.network, scenario.signal.recording, scenario.seed)
-        return cls(scenario, inputs.deployment, inputs.recording, inputs.digests)
+        return cls(scenario, inputs.deployment, inputs.recording, inputs.digests, tuple(inputs.warnings))
 
     @property
     def nodes(self) -> int:

@@ -73,7 +73,7 @@ class Clustering(Plugin):
             return heads[_balance(cheapest, field.in_rank(field.members), np.isin(field.members, heads))]
         x, y = field.positions_m.T
         members = field.members[:, None]
-        distance = np.hypot(x[members] - x[heads], y[members] - y[heads])
+        distance = np.nan_to_num(np.hypot(x[members] - x[heads], y[members] - y[heads]), nan=np.finfo(float).max)
         nearest: Integers = heads[np.argmin(np.where(cheapest, distance, np.inf), axis=1)]
         return nearest
 

@@ -56,7 +56,7 @@ class Network(Parameters):
     positions_m: Points | None = None
     """Where the sensors stand."""
     positions_file: FilePath | None = None
-    """A table or a GraphML file of positions, relative to the scenario file."""
+    """A table or a GraphML file of positions, in metres or by latitude and longitude, relative to the scenario file."""
     layout: Literal["uniform", "grid", "circle"] | None = None
     """Places ``nodes`` sensors in a field of ``size_m``."""
     nodes: Annotated[int, integer(1, limits.NODES)] | None = None
@@ -76,7 +76,7 @@ class Network(Parameters):
     edges: Annotated[Sequence[Any], _EDGE.listed("a list of [id, id] or [from, to, delivery]")] | None = None
     """The only pairs that have a link. An edge serves both ways, unless the way back is listed too."""
     links_file: FilePath | None = None
-    """Measured links: a K7 trace, or a table of from, to and delivery."""
+    """Measured links: a K7 trace, or a table or matrix of each link's delivery, or of its gain in dB."""
     channel: Annotated[int, integer(0, 10_000)] | None = None
     """The channel to take from a K7 trace. Default: the mean of all, as with channel hopping."""
     routing: Literal["direct", "fewest-hops", "least-transmissions"] = "direct"
@@ -92,6 +92,7 @@ class Network(Parameters):
 
         Nodes may have ``pos`` (or ``x`` and ``y``) in metres, and a ``role`` of "sink", "head" or
         "dedicated head". Edges, if there are any, are the only links; they may have a ``delivery``.
+        Positions by latitude and longitude, or in the graph's ``crs``, are projected to metres.
         """
         named: dict[str, Any] = {"sink": str(keys["sink"])} if keys.get("sink") is not None else {}
         return cls(**graph_to_table(graph) | keys | named)

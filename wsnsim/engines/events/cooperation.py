@@ -28,6 +28,8 @@ def cooperate(world: World, hierarchy: Hierarchy) -> Process:
 
             above = hierarchy.heads[place + 1] if place + 1 < len(hierarchy.heads) else {}
             combining = list((heads if diffusion else above).values()) or [hierarchy.sink]
+            if not heads and place and world.scenario.tiers[place - 1].mode == "combine":
+                continue  # what the sink has is from a tier below, whose combiner it waits for
             add_link_noise(world, (message for center in combining for message in center.unread))
             for center in combining:
                 if center.unread:

@@ -23,7 +23,7 @@ class Head(FusionCenter):
 
     def __init__(self, world: World, node: Node, row: int, relays: bool) -> None:
         super().__init__(world, node, row, relays)
-        self.peers: dict[int, int] = {}  # their nodes, and in diffusion their degrees
+        self.peers: dict[int, int] = {}  # their rows, and in diffusion their degrees
         self.downlinks: list[Route] = []
         self.neighbor_links: list[Route] = []
         self.unread: list[Message] = []
@@ -39,6 +39,7 @@ class Head(FusionCenter):
         for route in routes:
             message = self._world.new_message(node.number, node.messages, now, node.message_fates)
             message.estimates, message.information, message.degree = estimates, information, len(self.peers)
+            message.row = self.row
             node.messages += 1
             route(message)
 
@@ -90,15 +91,15 @@ class Head(FusionCenter):
         """Keep the newest from each peer. True if any is new."""
         fresh: dict[int, Message] = {}
         for message in self.unread:
-            known = fresh.get(message.node) or self.latest.get(message.node)
-            if message.node not in self.peers:
+            known = fresh.get(message.row) or self.latest.get(message.row)
+            if message.row not in self.peers:
                 message.end(fates.NO_ROUTE)
             elif known and known.number > message.number:
                 message.end(fates.STALE)
             else:
-                if message.node in fresh:
-                    fresh[message.node].end(fates.STALE)
-                fresh[message.node] = message
+                if message.row in fresh:
+                    fresh[message.row].end(fates.STALE)
+                fresh[message.row] = message
         self.unread = []
         up = self.node.spend(AGGREGATE, self._aggregate_j * len(fresh))
         for message in fresh.values():

@@ -119,14 +119,14 @@ class Hierarchy:
             head.uplink = self._wiring.route(level, path, path[-1], destination)
             head.reports = below.feedback or member not in plan.idle[level - 1]  # else it can only grow stale
             if head.reports:
-                parent.peers[member] = 0
+                parent.peers[head.row] = 0
             if below.feedback:
                 parent.downlinks.append(self._wiring.route(level, path[::-1], path[-1], head.receive_feedback))
 
     def _connect_neighbors(self, plan: Plan) -> None:
         for node, others in plan.neighbors.items():
             head = self.heads[-1][node]
-            head.peers = {other: len(plan.neighbors[other]) for other in others}
+            head.peers = {self.heads[-1][other].row: len(plan.neighbors[other]) for other in others}
             for other in others:
                 destination = self.heads[-1][other].receive_report
                 head.neighbor_links.append(self._wiring.route(len(self._tiers), (node, other), None, destination))

@@ -45,11 +45,12 @@ class Packet:
 class Message(Packet):
     """Estimates on their way from one head to another."""
 
-    __slots__ = ("degree", "estimates", "information")
+    __slots__ = ("degree", "estimates", "information", "row")
 
     estimates: Complexes  # one row for each estimator
     information: float
     degree: int
+    row: int  # one node may be head in several tiers
 
 
 Route = Callable[[Packet], None]
