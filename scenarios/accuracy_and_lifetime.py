@@ -1,7 +1,6 @@
 """Sampling less often makes batteries last. What does it cost in tracking, with rotating heads and with none?"""
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import wsnsim
 
@@ -16,13 +15,13 @@ leach = wsnsim.Scenario.load(
 _, ax = plt.subplots(layout="constrained")
 for name, scenario, marker in (("LEACH", leach, "o"), ("star", leach.replace(tiers=[]), "s")):
     data = wsnsim.sweep(scenario, {"timing.period_s": PERIODS_S}).dataset.squeeze("estimator")
-    young_db = 10 * np.log10(data["msd"].sel(step=slice(50, 100)).mean("step"))
+    young_db = data["before_death_msd_db"]
     ax.plot(data["half_dead_s"], young_db, marker=marker, label=name)
     for period_s, first_s, half_s, db in zip(
         PERIODS_S, data["first_dead_s"], data["half_dead_s"], young_db, strict=True
     ):
         print(f"{name}, every {period_s} s: {db:.1f} dB; first dead at {first_s:.0f} s, half at {half_s:.0f} s")
         ax.annotate(f"every {period_s} s", (half_s, db), xytext=(6, -10), textcoords="offset points")
-ax.set(xlabel="Time to half dead (s)", ylabel="MSD over steps 50 to 100 (dB)", xmargin=0.22, ymargin=0.1)
+ax.set(xlabel="Time to half dead (s)", ylabel="MSD before the first death (dB)", xmargin=0.22, ymargin=0.1)
 ax.legend()
 ax.figure.savefig("accuracy_and_lifetime.png", dpi=150)

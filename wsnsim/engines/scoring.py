@@ -45,6 +45,13 @@ def prediction_error(setup: Setup, errors: Complexes) -> Reals | None:
     return np.asarray(recording.least_squares_error + excess)
 
 
+def last_fifth(deviation: Reals) -> tuple[Reals, Reals]:
+    """Of each curve: the mean over its last fifth, and how much the second half of that exceeds the first."""
+    steps, curves = max(1, deviation.shape[1] // 5), deviation[:, :, None]
+    mean, last_half = (_steady_mean(curves, last)[:, 0] for last in (steps, max(1, steps // 2)))
+    return mean, 2 * (last_half - mean)
+
+
 class Scores:
     """The curves of a batch of runs."""
 
@@ -77,10 +84,8 @@ class Scores:
         _accumulate(_steady_mean(parts, self._steady), kept, sums["steady_error"][estimator])
         if prediction is not None:
             _accumulate(prediction, kept, sums["prediction"][estimator])
-        steady = _steady_mean(deviation[:, :, None], self._steady)[kept, 0]
-        per_run["steady"][kept, estimator] = steady
-        last_half = _steady_mean(deviation[:, :, None], max(1, self._steady // 2))[kept, 0]
-        per_run["trend"][kept, estimator] = 2 * (last_half - steady)
+        steady, trend = last_fifth(deviation)
+        per_run["steady"][kept, estimator], per_run["trend"][kept, estimator] = steady[kept], trend[kept]
 
 
 @kernel

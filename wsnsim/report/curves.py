@@ -31,13 +31,15 @@ def _next_style(ax: Axes, points: int) -> dict[str, Any]:
 
 def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     """One estimator's MSD with its band, and theory if there is any."""
+    doubted = "interval_trusted" in data and data["interval_trusted"] == 0 and np.isfinite(data["msd_high"]).any()
     data = data[
         [name for name in ("msd", "msd_low", "msd_high", "theory_msd", "time_s", "diverged_runs") if name in data]
     ]
     data = data.isel(step=thin(data.sizes["step"]))
     style, along = _next_style(ax, data.sizes["step"]), data[x].values
-    diverged = f" ({count:,} runs diverged)" if (count := int(data["diverged_runs"])) else ""
-    ax.plot(along, to_db(data["msd"].values), label=literal(label) + diverged, **style)
+    count = int(data["diverged_runs"])
+    caution = f" ({count:,} runs diverged)" if count else " (band not trusted)" if doubted else ""
+    ax.plot(along, to_db(data["msd"].values), label=literal(label) + caution, **style)
     band = to_db(data["msd_low"].values), to_db(data["msd_high"].values)
     ax.fill_between(along, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
     if "theory_msd" in data and np.isfinite(data["theory_msd"]).any():

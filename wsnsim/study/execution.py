@@ -5,9 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, cast
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError
@@ -15,8 +13,10 @@ from wsnsim.core.rules import POSITIVE, integer
 from wsnsim.engines.tally import Tally
 from wsnsim.study.checkpoints import Checkpoints
 from wsnsim.study.job import Job
-from wsnsim.study.statistics import interval_width_db
 from wsnsim.study.workers import Cluster, Workers, local_workers
+
+if TYPE_CHECKING:
+    from wsnsim.study.point import Point
 
 _TASK_S = 0.5
 _MOST_FINISHED = 8  # on resuming, jobs finish as they are loaded, and each holds its tally until it is taken
@@ -143,17 +143,11 @@ class Execution:
                 self._conclude(job)
 
     def _conclude(self, job: Job) -> None:
-        """Doubling until the interval is narrow enough gives the same count of runs on any machine."""
+        """Doubling until the interval is narrow and trusted gives the same count of runs on any machine."""
         target_db, runs = self._options.ci_width_db, job.runs
-        if target_db and runs < self._options.max_runs and too_wide(job, target_db):
+        if target_db and runs < self._options.max_runs and cast("Point", job).needs_more_runs(target_db):
             job.extend(min(2 * runs, self._options.max_runs))
             self._total, self._done = self._total + job.runs - runs, self._done + job.ledger.done - runs
             self._plan(job)
         else:
             self._finished.append(job)
-
-
-def too_wide(job: Job, target_db: float) -> bool:
-    """More runs cannot mend an estimator that diverges in most of them, so it is not waited for."""
-    columns = job.ledger.total().per_run["steady"].T
-    return any(interval_width_db(each) > target_db for each in columns if np.isfinite(each).mean() >= 0.5)

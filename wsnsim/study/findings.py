@@ -12,6 +12,8 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.study.variables import Variables
 from wsnsim.theory.prediction import Prediction
 
+_RARE_RUNS = "rare runs may carry the mean"
+
 
 def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator[str]:
     scenario = setup.scenario
@@ -47,14 +49,42 @@ def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
             continue
         if diverged:
             yield f"{name}: {diverged:,} of {runs:,} runs diverged. The figures are of the rest, and so too hopeful."
-        if not variables["settled"][place]:
+        died = _has_deaths(variables, place)
+        if upheaval := variables["settled_note"][place]:
+            instead = " See the MSD before the first death." * died
+            yield f"{name}: the last fifth of the steps is not a steady state: {upheaval}.{instead}"
+        elif not variables["settled"][place]:
             yield f"{name}: the curve has not settled in the last fifth of the steps, so its steady value is not final."
+        if died:
+            yield from _before_death(variables, place, name)
+        doubt = variables["interval_note"][place]
+        if doubt and not diverged and runs > 1:
+            yield f"{name}: {_RARE_RUNS}, so its interval and paired differences cannot be trusted: {doubt}."
         width_db = variables["steady_msd_high_db"][place] - variables["steady_msd_low_db"][place]
         if ci_width_db and not width_db <= ci_width_db:
             yield f"{name}: after {runs:,} runs the interval is still {width_db:.3g} dB wide, not {ci_width_db:g}."
+        elif ci_width_db and doubt and 2 * diverged <= runs:
+            yield f"{name}: stopped at max_runs = {runs:,}, with an interval that is narrow but cannot be trusted."
     yield from _losses(variables["fates"].sum(axis=0), "packet")
     if "message_fates" in variables.arrays and variables["message_fates"].any():
         yield from _losses(variables["message_fates"], "estimate")
+
+
+def _has_deaths(variables: Variables, place: int) -> bool:
+    """With none, the MSD before the first is the steady one, whose warnings say it all."""
+    return "run_before_death_msd" in variables.arrays and not np.array_equal(
+        variables["run_before_death_msd"][place], variables["run_steady_msd"][place]
+    )
+
+
+def _before_death(variables: Variables, place: int, name: str) -> Iterator[str]:
+    values = variables["run_before_death_msd"][place]
+    if early := int(np.isnan(values).sum()):
+        yield f"{name}: {early:,} of {len(values):,} runs have no MSD before the first death, which precedes step 1."
+    elif not variables["before_death_settled"][place]:
+        yield f"{name}: the curve has not settled by the first death, so the MSD before it is not a steady value."
+    if (doubt := variables["before_death_interval_note"][place]) and len(values) - early > 1:
+        yield f"{name}: {_RARE_RUNS} before the first death, so its interval cannot be trusted: {doubt}."
 
 
 def _losses(counts: Integers, what: str) -> Iterator[str]:

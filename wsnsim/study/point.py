@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
@@ -9,6 +11,8 @@ from wsnsim.study import findings
 from wsnsim.study.execution import Options
 from wsnsim.study.job import Job
 from wsnsim.study.memory import check_memory
+from wsnsim.study.statistics import interval_width_db
+from wsnsim.study.trust import Judge
 from wsnsim.study.variables import Variables, add_map, tabulate
 from wsnsim.theory.prediction import predict
 
@@ -23,12 +27,21 @@ class Point(Job):
         check_memory(self.setup, self.engine, sweep_points)
         self._options, self._alone = options, not sweep_points
         self._snapshot, self._prediction = Snapshot.of(self.setup), predict(self.setup, curves=self._alone)
+        self._judge = Judge(self.setup, self._prediction, self._snapshot)
         self.warnings = list(cautions(self.setup, self._snapshot))
         self.warnings += findings.before(self.setup, self._prediction, self._snapshot)
 
+    def needs_more_runs(self, target_db: float) -> bool:
+        """More runs cannot mend an estimator that diverges in most of them, so it is not waited for."""
+        tally = self.ledger.total()
+        pairs = zip(tally.per_run["steady"].T, self._judge.doubts(tally), strict=True)
+        return any(
+            doubt or interval_width_db(each) > target_db for each, doubt in pairs if np.isfinite(each).mean() >= 0.5
+        )
+
     def conclude(self) -> tuple[Variables, list[str]]:
         """The result, and new warnings. The tally is let go, as a sweep has many."""
-        variables = tabulate(self.setup, self.ledger.total(), self._prediction)
+        variables = tabulate(self.setup, self.ledger.total(), self._prediction, self._judge)
         self.ledger.blocks.clear()
         if self._alone:
             add_map(variables, self._snapshot)

@@ -1,6 +1,7 @@
 """95% confidence intervals across runs."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ from scipy.special import stdtrit
 from wsnsim.core.arrays import Reals
 from wsnsim.core.units import to_db
 
+ROUNDING = 1e-25
+"""An MSD below this is rounding error."""
 _DB_PER_NEPER = 10 / math.log(10)
+_GAUSSIAN_SKEW = math.sqrt(8)  # the most that any quadratic form in Gaussian errors has
 
 
 def _quantile(count: Any, level: float = 0.975) -> Any:
@@ -53,7 +57,7 @@ def interval_width_db(steady: Reals) -> float:
 def has_settled(steady: Reals, trend: Reals) -> bool:
     """``trend`` is each run's mean over the last tenth of the steps, less that over the tenth before."""
     kept = np.isfinite(steady)
-    if not kept.any() or steady[kept].mean() < 1e-25:  # down at rounding error
+    if not kept.any() or steady[kept].mean() < ROUNDING:
         return True
     change, level = abs(trend[kept].mean()), steady[kept].mean()
     if kept.sum() < 3:
@@ -62,9 +66,34 @@ def has_settled(steady: Reals, trend: Reals) -> bool:
     return bool(change <= max(margin_of(trend[kept], 0.995 if change > 0.1 * level else 0.9999), 1e-6 * level))
 
 
-class Difference(NamedTuple):
-    """How much higher one steady MSD is than another, with its 95% interval."""
+def run_points(values: Reals, shares: Sequence[float]) -> Reals:
+    """Quantiles along the last axis. A run that diverged counts as infinite."""
+    with np.errstate(invalid="ignore"):
+        between = np.quantile(np.minimum(values, np.finfo(float).max), shares, axis=-1)
+    return np.where(np.isinf(np.quantile(values, shares, axis=-1, method="higher")), np.inf, between)
 
+
+def skewness(values: Reals) -> float:
+    spread = values.std()
+    return float(np.mean(((values - values.mean()) / spread) ** 3)) if spread > 1e-9 * np.abs(values).max() else 0.0
+
+
+def runs_needed(skew: float) -> float:
+    """Cochran's rule, with Sugden, Smith and Jones's term for an estimated variance. It keeps misses near 6%."""
+    return 28 + 25 * skew**2
+
+
+def has_outlier(values: Reals) -> bool:
+    """Grubbs's test of the largest logarithm, at the 0.1% level."""
+    *rest, top = np.log(np.maximum(np.sort(values), 1e-300))
+    count = len(rest)
+    if count < 2:
+        return False
+    spread = np.std(rest, ddof=1) * math.sqrt(1 + 1 / count)
+    return bool(top - np.mean(rest) > max(spread * _quantile(count, 1 - 0.001 / len(values)), 1e-9))
+
+
+class _Difference(NamedTuple):
     db: float
     low_db: float
     high_db: float
@@ -72,12 +101,26 @@ class Difference(NamedTuple):
     """The pairs of runs behind it: those that both have, and in which neither diverged."""
 
 
-def paired_difference(first: Reals, second: Reals) -> Difference:
+class Difference(_Difference):
+    """How much higher one steady MSD is than another, with its 95% interval: ``db, low_db, high_db, runs``."""
+
+    trusted: bool | None = None
+    """Can the interval be trusted? None if the result does not say. It is not among the tuple's four entries."""
+
+
+def paired_difference(first: Reals, second: Reals, *, sides_trusted: bool | None = None) -> Difference:
     """Run i of both saw the same draws, so what they have in common cancels from the interval."""
     both = np.isfinite(first) & np.isfinite(second)
     if not both.any():
-        return Difference(math.nan, math.nan, math.nan, 0)
+        difference = Difference(math.nan, math.nan, math.nan, 0)
+        difference.trusted = False
+        return difference
     first, second = (np.maximum(each[both], 1e-300) for each in (first, second))
     db = float(to_db(first.mean()) - to_db(second.mean()))
-    margin = _DB_PER_NEPER * margin_of(first / first.mean() - second / second.mean())
-    return Difference(db, db - margin, db + margin, len(first))
+    gaps = first / first.mean() - second / second.mean()
+    margin = _DB_PER_NEPER * margin_of(gaps)
+    difference = Difference(db, db - margin, db + margin, len(gaps))
+    # Two sides that are sound may yet differ only in a few runs.
+    skew = abs(skewness(gaps)) if margin > 1e-9 else 0.0
+    difference.trusted = False if skew > _GAUSSIAN_SKEW and len(gaps) < runs_needed(skew) else sides_trusted
+    return difference

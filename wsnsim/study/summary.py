@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wsnsim.core.errors import InputError, suggest
+from wsnsim.core.arrays import Reals
+from wsnsim.core.errors import InputError, suggest, warn
 from wsnsim.study.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
 from wsnsim.study.statistics import Difference, paired_difference
 
@@ -69,15 +70,50 @@ def _estimator(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         "settled": bool(data["settled"]),
         "theory_note": str(data["theory_note"].values) or None,
     }
+    summary |= {
+        f"steady_{metric}_{point}_db": strict(data.get(f"steady_msd_{point}_db")) for point in ("median", "p05", "p95")
+    }
+    summary |= _verdicts(data) | {"settled_note": strict(data.get("settled_note")) or None}
+    if "before_death_msd_db" in data:
+        bounds = np.array([data["before_death_msd_low_db"], data["before_death_msd_high_db"]])
+        summary[f"before_death_{metric}_db"] = strict(data["before_death_msd_db"])
+        summary[f"before_death_{metric}_ci_db"] = strict(bounds)
+        summary["before_death_settled"] = bool(data["before_death_settled"])
+        summary |= _verdicts(data, "before_death_")
     summary |= {key: strict(data[key]) for key in _OF_ESTIMATORS if key in data}
     if "head" in data.dims:
         summary[f"head_steady_{metric}_db"] = _by_label(data["head_steady_msd_db"])
     return summary
 
 
+def _verdicts(data: xr.Dataset, prefix: str = "") -> dict[str, Any]:
+    """None where a stored result does not say."""
+    flag, note = f"{prefix}interval_trusted", f"{prefix}interval_note"
+    return {flag: bool(data[flag]) if flag in data else None, note: strict(data.get(note)) or None}
+
+
+def _runs_and_trust(dataset: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Each run's steady MSD, and whether the interval of their mean is trusted: NaN where that is not known."""
+    data = with_msd_names(dataset)
+    return data["run_steady_msd"], data.get("interval_trusted", xr.full_like(data["steady_msd_db"], np.nan))
+
+
+def _paired(first: Reals, second: Reals, first_trusted: float, second_trusted: float) -> Difference:
+    both = first_trusted * second_trusted
+    return paired_difference(first, second, sides_trusted=None if math.isnan(both) else bool(both))
+
+
 def compare(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
+    """The ``difference``, with a warning if it has an interval that cannot be trusted."""
+    found = difference(dataset, first, second)
+    if found.trusted is False and found.runs > 1:
+        warn(f"Rare runs may carry the difference of {first} from {second}, so its interval cannot be trusted.")
+    return found
+
+
+def difference(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
     """Each side names an estimator and, in a sweep, a value of each swept key that has several."""
-    steady, sides = with_msd_names(dataset)["run_steady_msd"], []
+    (steady, trusted), sides, flags = _runs_and_trust(dataset), [], []
     for side in (first, second):
         choice: dict[str, Any] = {"estimator": side} if isinstance(side, str) else dict(side)
         if unknown := choice.keys() - set(steady.dims[:-1]):
@@ -94,7 +130,8 @@ def compare(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | M
                     dimension,
                 )
         sides.append(steady.sel(choice).values)
-    return paired_difference(*sides)
+        flags.append(float(trusted.sel(choice)))
+    return _paired(sides[0], sides[1], flags[0], flags[1])
 
 
 def tidy(dataset: xr.Dataset) -> pd.DataFrame:
@@ -103,14 +140,14 @@ def tidy(dataset: xr.Dataset) -> pd.DataFrame:
     order = [*swept, "estimator"]
     scalars = data[[name for name in data.data_vars if set(data[name].dims) <= set(order) and name != "digest"]]
     table = scalars.assign(packets=data["packets"].sum("node", min_count=1)).to_dataframe(dim_order=order).reset_index()
-    steady = data["run_steady_msd"].values.reshape(-1, data.sizes["estimator"], data.sizes["run"])
-    for name, base in (("estimator", steady[:, :1]), ("point", steady[:1]))[: 1 + bool(swept)]:
-        pairs = zip(
-            *(np.broadcast_to(each, steady.shape).reshape(len(table), -1) for each in (steady, base)),
-            strict=True,
-        )
-        differences = np.array([paired_difference(*pair)[:3] for pair in pairs])
-        table[[f"vs_first_{name}_db", f"vs_first_{name}_low_db", f"vs_first_{name}_high_db"]] = differences
+    runs, flags = _runs_and_trust(dataset)
+    steady, trusted = runs.values.reshape(len(table), -1), flags.values.ravel()
+    rows = np.arange(len(table)).reshape(-1, data.sizes["estimator"])
+    for name, bases in (("estimator", rows[:, :1]), ("point", rows[:1]))[: 1 + bool(swept)]:
+        found = [_paired(steady[a], steady[b], trusted[a], trusted[b]) for a, b in np.broadcast(rows, bases)]
+        columns = [f"vs_first_{name}_db", f"vs_first_{name}_low_db", f"vs_first_{name}_high_db"]
+        table[columns] = np.array([each[:3] for each in found])
+        table[f"vs_first_{name}_trusted"] = [np.nan if each.trusted is None else int(each.trusted) for each in found]
     keys = [*swept, *(str(key) for key in scalars.coords if key not in order), "estimator"]
     results = sorted((key for key in table.columns if key not in keys), key=lambda key: not key.startswith("steady_"))
     table = table[keys + results]

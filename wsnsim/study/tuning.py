@@ -1,7 +1,7 @@
 """Recommends settings from theory, and checks each with a short simulation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,8 @@ class Recommendation:
     confirmed: bool | None = None
     """Is theory within twice the half-width of the simulation's 95% interval?"""
     note: str | None = None
+    interval_trusted: bool | None = None
+    """False if rare runs may carry the simulation's mean, so that ``confirmed`` says little."""
 
 
 def recommend(
@@ -75,8 +77,10 @@ def recommend(
                 found.append(Recommendation(name, goal, key, note=str(reason)))
                 continue
             trial = scenario.replace(estimators=[estimator]).replace({key: choice.value}, steps=choice.steps)
-            check = _confirm(simulate(trial).isel(estimator=0), goal, choice.msd_db)
-            found.append(Recommendation(name, goal, key, choice.value, choice.steps, choice.msd_db, *check))
+            result = simulate(trial).isel(estimator=0)
+            check = _confirm(result, goal, choice.msd_db)
+            chosen = Recommendation(name, goal, key, choice.value, choice.steps, choice.msd_db, *check)
+            found.append(replace(chosen, interval_trusted=bool(result["interval_trusted"])))
     return found
 
 

@@ -12,7 +12,9 @@ from wsnsim.engines.tally import Tally
 from wsnsim.radio.fates import FATES
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.statistics import bounds_of_power, has_settled, margin_of, mean_and_margin
+from wsnsim.study.lifetime import settled_before_death, upheaval
+from wsnsim.study.statistics import bounds_of_power, has_settled, margin_of, mean_and_margin, run_points
+from wsnsim.study.trust import Judge
 from wsnsim.theory.prediction import Prediction
 
 QUANTILES = np.array([0.0, *np.arange(1, 100) / 100, 0.999, 1.0])
@@ -35,7 +37,7 @@ class Variables:
         return self.arrays[name][1]
 
 
-def tabulate(setup: Setup, tally: Tally, prediction: Prediction) -> Variables:
+def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -> Variables:
     scenario, runs = setup.scenario, len(tally.per_run["steady"])
     variables = Variables()
     variables.labels = {
@@ -51,12 +53,15 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction) -> Variables:
     variables.add((), run_count=runs)
     variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
     _add_accuracy(variables, setup, tally, prediction)
+    _add_spread(variables, tally, judge)
     _add_theory(variables, setup, prediction)
     _add_packets(variables, tally, runs)
     if scenario.tiers:
         _add_heads(variables, setup, tally)
     if scenario.energy:
         _add_energy(variables, setup, tally, runs)
+    if "before_death" in tally.per_run:
+        _add_before_death(variables, tally, judge)
     return variables
 
 
@@ -74,9 +79,10 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: 
     level = msd[:, -setup.steady_steps :].mean(axis=1)
     low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
     variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
-    triples = zip(prediction.estimators.values(), steady, trend, strict=True)
-    settled = [int(theory.settles is not False and has_settled(*each)) for theory, *each in triples]
-    variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled)
+    upheavals = [upheaval(setup, tally, place) for place in range(len(steady))]
+    cases = zip(upheavals, prediction.estimators.values(), steady, trend, strict=True)
+    settled = [int(not upset and theory.settles is not False and has_settled(*each)) for upset, theory, *each in cases]
+    variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled, settled_note=upheavals)
     variables.add(("estimator", "run"), run_steady_msd=steady)
     bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
     variables.add(_VECTOR, bias=bias.reshape(vector), bias_margin=margin.reshape(vector))
@@ -92,6 +98,33 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: 
         variables.add("estimator", steady_prediction_error_db=to_db(curve[:, -setup.steady_steps :].mean(axis=1)))
         variables.add((), least_squares_error_db=to_db(recording.least_squares_error))
         variables.add(("entry", "part"), least_squares_fit=_parts(recording.least_squares))
+
+
+def _add_spread(variables: Variables, tally: Tally, judge: Judge) -> None:
+    median, low, high = to_db(run_points(variables["run_steady_msd"], (0.5, 0.05, 0.95)))
+    variables.add("estimator", steady_msd_median_db=median, steady_msd_p05_db=low, steady_msd_p95_db=high)
+    doubts = judge.doubts(tally)
+    variables.add("estimator", interval_trusted=[int(not doubt) for doubt in doubts], interval_note=doubts)
+
+
+def _add_before_death(variables: Variables, tally: Tally, judge: Judge) -> None:
+    values = tally.per_run["before_death"].T
+    kept = [each[np.isfinite(each)] for each in values]
+    level = np.array([each.mean() if len(each) else whole.max() for each, whole in zip(kept, values, strict=True)])
+    low, high = bounds_of_power(level, np.array([margin_of(each) for each in kept]))
+    settled = [int(settled_before_death(tally, place)) for place in range(len(values))]
+    curves = tally.sums["deviation"][..., : max(1, int(np.median(tally.per_run["whole_steps"])))]
+    doubts = [judge.doubt(place, each[~np.isnan(each)], curves[place]) for place, each in enumerate(values)]
+    variables.add(("estimator", "run"), run_before_death_msd=values)
+    variables.add(
+        "estimator",
+        before_death_msd_db=to_db(level),
+        before_death_msd_low_db=to_db(low),
+        before_death_msd_high_db=to_db(high),
+        before_death_settled=settled,
+        before_death_interval_trusted=[int(not doubt) for doubt in doubts],
+        before_death_interval_note=doubts,
+    )
 
 
 def _add_theory(variables: Variables, setup: Setup, prediction: Prediction) -> None:

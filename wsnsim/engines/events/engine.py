@@ -11,6 +11,7 @@ import numpy as np
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.cooperation import cooperate
 from wsnsim.engines.events.hierarchy import Hierarchy
+from wsnsim.engines.events.mortality import mortality
 from wsnsim.engines.events.order import FAIL, READ, At
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.sensor import sensor
@@ -69,6 +70,8 @@ class Run:
         tally.sums |= world.deliveries.sums() | self._packet_sums()
         if world.scenario.energy:
             self._add_energy(tally)
+        if world.mortal:
+            tally.per_run |= mortality(world)
         return tally
 
     def _steps(self) -> Process:

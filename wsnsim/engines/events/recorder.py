@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Integers
-from wsnsim.engines.scoring import Scores, divergence_threshold, prediction_error, to_errors
+from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.engines.scoring import Scores, divergence_threshold, last_fifth, prediction_error, to_errors
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
 
@@ -56,14 +56,26 @@ class Recorder:
                 1,
             )
 
+    def _kept(self, steps: int) -> Flags:
+        """Which estimators have not diverged within so many steps."""
+        curves = [self._deviation / self._readings, *(head[:-1] for head in self._heads.values())]
+        highest = np.max([curve[:, :steps].max(axis=1) for curve in curves], axis=0)
+        return np.asarray(highest < divergence_threshold(self._setup, self._truth))
+
+    def steady_until(self, steps: int) -> tuple[Reals, Reals]:
+        """Each estimator's steady value and trend, had the run ended after so many steps."""
+        self._score()
+        if not steps:
+            return np.full(len(self._deviation), np.nan), np.zeros(len(self._deviation))
+        steady, trend = last_fifth(self._deviation[:, :steps] / self._readings[:steps])
+        kept = self._kept(steps)
+        return np.where(kept, steady, np.inf), np.where(kept, trend, 0)
+
     def tally(self) -> Tally:
         self._score()
-        scores, threshold = Scores(self._setup, 1), divergence_threshold(self._setup, self._truth)
+        scores, kept = Scores(self._setup, 1), self._kept(len(self._readings))
         deviation, prediction = self._deviation / self._readings, self._prediction / self._readings
         errors = self._errors / self._readings[:, None]
-        kept = deviation.max(axis=1) < threshold
-        for head in self._heads.values():
-            kept &= head[:-1].max(axis=1) < threshold
         for place in range(len(kept)):
             one = slice(place, place + 1)
             scores.add(

@@ -1,0 +1,110 @@
+"""Prints how often a steady MSD's interval misses the true mean, and how often it does so unflagged.
+
+usage: python -m tests.benchmarks.coverage [FAMILY ...]
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import wsnsim
+from wsnsim.engines.tally import Tally
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.model import setup_of
+from wsnsim.study import tasks
+from wsnsim.study.statistics import interval_width_db
+from wsnsim.study.trust import Judge
+from wsnsim.theory.prediction import predict
+
+PAPER = wsnsim.Scenario.load("paper-fading")
+BLOCK = 10  # runs; a result is put together from blocks of the pool
+COUNTS = (10, 20, 100, 500)
+WIDTH_DB, FIRST_RUNS, MOST_RUNS = 1.0, 20, 5120
+
+
+def field(nodes, size_m):
+    alike = {"signal.regressor_correlation": 0.3, "signal.noise_variance": 0.08, "link.noise_variance": 0.07}
+    network = {"layout": "uniform", "nodes": nodes, "size_m": size_m, "redraw": True}
+    return PAPER.replace(alike | {"estimators.*.step_size": 0.006}, network=network, steps=1500)
+
+
+def near_limit(share, overrides=None):
+    limits = {name: each.max_step_size_mean_square for name, each in wsnsim.predict(PAPER).estimators.items()}
+    step_sizes = {f"estimators.{name}.step_size": share * limit for name, limit in limits.items()}
+    return PAPER.replace(step_sizes | (overrides or {}), steps=200)
+
+
+def families():
+    return {
+        "paper-fading": PAPER,
+        "paper-link-failure": wsnsim.Scenario.load("paper-link-failure"),
+        **{f"shadowing-{db}": PAPER.replace({"link.shadowing_db": db}) for db in (2, 3, 4, 5, 6, 8)},
+        "redraw-5": field(5, 1000),
+        "redraw-10": field(10, 1000),
+        **{f"limit-{share}": near_limit(share) for share in (0.5, 0.7, 0.9, 0.97)},
+        "limit-0.9-no-theory": near_limit(0.9, {"link.fading.correlation": 0.3}),
+        **{f"fading-{each}": PAPER.replace({"link.fading.correlation": each}) for each in (0.999, 0.9999)},
+    }
+
+
+class Pool:
+    """Many runs of one scenario. Drawing from them with replacement stands in for other seeds."""
+
+    def __init__(self, scenario, runs):
+        setup = replace(setup_of(scenario), keeps_mean_error=False)
+        engine, size = tasks.slotted.SlottedEngine(setup), 1 if setup.links_redrawn_by else BLOCK
+        self.steady = np.empty((runs, len(scenario.estimators)))
+        self.sums = np.zeros((runs // BLOCK, len(scenario.estimators), 2, scenario.steps), np.float32)
+        for first in range(0, runs, size):
+            with np.errstate(over="ignore", invalid="ignore"):
+                tally = engine.simulate(range(first, first + size))
+            self.steady[first : first + size] = tally.per_run["steady"]
+            self.sums[first // BLOCK] += tally.sums["deviation"]
+        self.setup = setup
+
+    def truth(self):
+        """Exact where there is theory; else the mean of the pool, which is what the draws estimate."""
+        curves = [each.msd for each in predict(self.setup).estimators.values()]
+        return [
+            values[np.isfinite(values)].mean() if curve is None else curve[-self.setup.steady_steps :].mean()
+            for curve, values in zip(curves, self.steady.T, strict=True)
+        ]
+
+    def draw(self, runs, random):
+        blocks = random.integers(len(self.sums), size=runs // BLOCK)
+        rows = (BLOCK * blocks[:, None] + np.arange(BLOCK)).ravel()
+        return Tally({"deviation": self.sums[blocks].sum(axis=0).astype(float)}, {"steady": self.steady[rows]})
+
+
+def shares(pool, runs, results, width_db=None):
+    """For each estimator, the shares of results that miss, that are flagged, and that miss unflagged."""
+    random, truth, outcomes = np.random.default_rng(runs), pool.truth(), []
+    judge = Judge(pool.setup, predict(pool.setup), Snapshot.of(pool.setup))
+    for _ in range(results):
+        tally = pool.draw(runs, random)
+        while True:
+            kept = [values[np.isfinite(values)] for values in tally.per_run["steady"].T]
+            widths_db, doubts = np.array([interval_width_db(each) for each in kept]), judge.doubts(tally)
+            count = len(tally.per_run["steady"])
+            if not width_db or count >= MOST_RUNS or (widths_db.max() <= width_db and not any(doubts)):
+                break
+            tally += pool.draw(count, random)
+        missed = np.abs(10 * np.log10(np.divide([each.mean() for each in kept], truth))) > widths_db / 2
+        flagged = np.array([bool(doubt) for doubt in doubts])
+        outcomes.append([missed, flagged, missed & ~flagged])
+    return np.mean(outcomes, axis=0).T
+
+
+def report(name, pool):
+    columns = [shares(pool, runs, 1000) for runs in COUNTS] + [shares(pool, FIRST_RUNS, 300, WIDTH_DB)]
+    for place, estimator in enumerate(pool.setup.scenario.estimators):
+        cells = (" / ".join(f"{100 * share:.0f}" for share in column[place]) for column in columns)
+        print("|", " | ".join([name, estimator.name, *cells]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    print("Percent missed / flagged / missed unflagged, at", *COUNTS, "runs and with ci_width_db =", WIDTH_DB)
+    for name, scenario in families().items():
+        if name in sys.argv[1:] or not sys.argv[1:]:
+            report(name, Pool(scenario, 30_000))

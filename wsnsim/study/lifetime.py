@@ -1,0 +1,69 @@
+"""Accuracy in a network that changes: whether it is steady in the last fifth, and before the first death."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.errors import listing
+from wsnsim.core.units import NS_PER_S
+from wsnsim.engines.tally import Tally
+from wsnsim.scenario.setup import Setup
+from wsnsim.study.stalls import decay_rate
+from wsnsim.study.statistics import ROUNDING, has_settled
+
+_FEWEST_STEPS = 10  # with fewer, the last fifth has no two halves to compare
+
+
+def upheaval(setup: Setup, tally: Tally, place: int) -> str:
+    """Why the network keeps an estimator's last fifth from being a steady state. Empty if it does not."""
+    if "last_death_s" not in tally.per_run:
+        return ""
+    return " and ".join(_upheavals(setup, tally, place))
+
+
+def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
+    per_run, times_s = tally.per_run, setup.step_times_ns / NS_PER_S
+    steady, trend = per_run["steady"][:, place], per_run["trend"][:, place]
+    lead = max(_steps_to_converge(tally.sums["deviation"][place, 0], setup.steady_steps), setup.steady_steps // 2)
+    since_s = times_s[max(0, len(times_s) - setup.steady_steps - lead)]
+
+    def in_runs(count: int) -> str:
+        return f"in {count:,} of {len(steady):,} runs"
+
+    dying = per_run["last_death_s"] >= since_s
+    if dying.any():
+        yield f"nodes die in it or shortly before ({in_runs(int(dying.sum()))})"
+    switched = [
+        str(outage.node)
+        for outage in setup.scenario.timing.outages
+        if any(time_s and since_s <= time_s <= times_s[-1] for time_s in (outage.from_s, outage.until_s))
+    ]
+    if switched:
+        yield f"an outage begins or ends in it or shortly before (of {listing(dict.fromkeys(switched))})"
+    # Living sensors may be cut off, which shows as a curve that does not move.
+    flat = (np.abs(trend) < 1e-12 * steady) & np.isfinite(steady) & (steady > ROUNDING) & (setup.steady_steps > 1)
+    frozen = (per_run["all_down"] | flat) & ~dying
+    if frozen.any() and not switched:
+        yield f"the estimate is frozen, as the network is dead or cut off ({in_runs(int(frozen.sum()))})"
+
+
+def settled_before_death(tally: Tally, place: int) -> bool:
+    """Runs end at different points of a falling curve, which can hide its trend. So its start is carried on too."""
+    per_run, steps = tally.per_run, tally.per_run["whole_steps"]
+    values, trends = per_run["before_death"][:, place], per_run["before_death_trend"][:, place]
+    kept, whole_runs = values[np.isfinite(values)], np.isfinite(per_run["steady"][:, place]).sum()
+    if steps.min() < _FEWEST_STEPS or not has_settled(values, trends):
+        return False
+    if not whole_runs or not len(kept):
+        return True  # there is no curve to carry on
+    curve, level = tally.sums["deviation"][place, 0] / whole_runs, float(kept.mean())
+    if not ROUNDING < level < curve[0]:
+        return True
+    leftover = curve[0] * np.exp(-decay_rate(curve, level) * 0.9 * steps).mean()  # in the middle of the last fifth
+    return bool(leftover < 0.1 * level)
+
+
+def _steps_to_converge(curve: Reals, steady_steps: int) -> int:
+    """To within 3 dB of where it ends. An upset is given as long to die away as the start took."""
+    return int(np.argmax(curve <= 2 * curve[-steady_steps:].mean()))

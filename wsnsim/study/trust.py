@@ -1,0 +1,133 @@
+"""Whether the 95% interval of a mean over runs can be trusted. ``docs/results.md`` gives the rule and its record."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from wsnsim.core.arrays import Reals
+from wsnsim.core.units import from_db, to_db
+from wsnsim.engines.tally import Tally
+from wsnsim.estimators.lms import Lms
+from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.setup import Setup
+from wsnsim.study.stalls import Stalls, coherence_steps, redrawn_by
+from wsnsim.study.statistics import ROUNDING, has_outlier, margin_of, runs_needed, skewness
+from wsnsim.theory.prediction import Prediction, predict_estimator
+
+_NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's
+_GAUSSIAN_KURTOSIS = 3.0  # E[‖error‖⁴] / E[‖error‖²]² of a Gaussian error is at most this
+_FARTHEST_M = 1e9
+_HARMLESS_SHIFT = 0.5  # standard errors; a mean that is off by this much is missed 8% of the time, not 5%
+
+
+class Judge:
+    """A doubt is a clause that says why an interval cannot be trusted. It is empty if the interval can."""
+
+    def __init__(self, setup: Setup, prediction: Prediction, snapshot: Snapshot) -> None:
+        self._setup, self._theories = setup, list(prediction.estimators.values())
+        self._stalls, self._varying_links = Stalls(setup), _varying_links(setup)
+        self._rough_limit = _rough_step_limit(setup, snapshot)
+        self._exact_msd = cache(self._solve)
+
+    def doubts(self, tally: Tally) -> list[str]:
+        """Of each estimator's steady MSD."""
+        pairs = zip(tally.per_run["steady"].T, tally.sums["deviation"], strict=True)
+        return [self.doubt(place, *pair) for place, pair in enumerate(pairs)]
+
+    def doubt(self, place: int, values: Reals, sums: Reals) -> str:
+        """``values`` are the runs' means over the last fifth of some steps.
+
+        ``sums`` are those of the runs' curves over these steps, and of their squares.
+        """
+        runs = len(values)
+        if not np.isfinite(values).all():
+            return "runs diverged"
+        if runs < 2:
+            return "one run gives no interval"
+        if values.mean() < ROUNDING:
+            return ""
+        if self._unbounded(place):
+            return 'link.alarm = "true-snr" with estimation error gives the MSD no finite mean, whatever the runs'
+        cause = self._varying_links or self._near_limit(place) or _wild_errors(values, sums)
+        if cause and runs < (needed := runs_needed(skewness(values))):
+            return f"{cause}, and the skew of these {runs:,} runs asks for at least {_rounded_up(needed)}"
+        if self._varying_links and runs < (needed := self._runs_for_stalls(values, sums[0] / runs)):
+            return (
+                f"{self._varying_links}, and runs in which too little arrives to converge "
+                f"would take some {_rounded_up(needed)} runs to sample"
+            )
+        return self._below_theory(place, values, margins=1 if cause else 2)
+
+    def _unbounded(self, place: int) -> bool:
+        scenario = self._setup.scenario
+        forwarded = bool(scenario.tiers) or scenario.network.routing != "direct"  # nodes that forward equalize
+        equalized = scenario.estimators[place].equalized or forwarded
+        return equalized and any(level.link.equalizer_unbounded for level in self._setup.levels)
+
+    def _near_limit(self, place: int) -> str:
+        estimator, exact = self._setup.scenario.estimators[place], self._theories[place].max_step_size_mean_square
+        if not isinstance(estimator, Lms) or not (exact or estimator.equalized):
+            return ""
+        share = estimator.step_size / (exact or self._rough_limit)
+        limit = "the mean-square stability limit" if exact else "a rough estimate of the stability limit"
+        return f"step_size is {share:.0%} of {limit}" if share > _NEAR_LIMIT else ""
+
+    def _runs_for_stalls(self, values: Reals, curve: Reals) -> float:
+        """None are needed if stalled runs could all be absent without harm."""
+        variance = float(values.var(ddof=1))
+        harmless = _HARMLESS_SHIFT * math.sqrt(variance / len(values))
+        leftovers = self._stalls.leftovers(curve, float(values.mean()))
+        skews = [each.third / max(each.variance, variance, 1e-100) ** 1.5 for each in leftovers if each.mean > harmless]
+        return max(map(runs_needed, skews), default=0)
+
+    def _below_theory(self, place: int, values: Reals, margins: int) -> str:
+        """Rare runs that are absent leave the mean too low, never too high."""
+        steady_db, mean = self._theories[place].steady_msd_db, float(values.mean())
+        highest = mean * math.exp(margins * margin_of(values) / mean)
+        if steady_db is None or from_db(steady_db) <= highest or self._exact_msd(place) <= highest:
+            return ""
+        return f"exact theory lies above it, at {to_db(self._exact_msd(place)):.2f} dB"
+
+    def _solve(self, place: int) -> float:
+        """Over the steady stretch, which may fall short of the limit. It needs the curve, which a sweep lacks."""
+        setup, curve = self._setup, self._theories[place].msd
+        curve = predict_estimator(setup, setup.scenario.estimators[place]).msd if curve is None else curve
+        return 0.0 if curve is None else float(curve[-setup.steady_steps :].mean())
+
+
+def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
+    """Of equalized LMS, where theory gives none. It errs low, taking every packet to be as noisy as can pass."""
+    scenario, link = setup.scenario, setup.scenario.link
+    covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]
+    power = np.trace(covariances, axis1=1, axis2=2).real.max() / setup.length
+    largest = np.abs(covariances).sum(axis=2).max()  # bounds the eigenvalues
+    shares = sum(share for _, _, level, share in snapshot.links if level == 0)
+    arrivals = shares * setup.samples_per_run / (setup.nodes * scenario.steps)
+    noise = np.max(link.noise_variance)
+    if link.kind == "analog":
+        noise /= np.min(link.transmit_power_w) * link.path_gain(min(link.reach_m(np.max), _FARTHEST_M))
+    return float(2 / (arrivals * largest + setup.length * (power + noise) ** 2 / max(power, 1e-100) + 1e-100))
+
+
+def _varying_links(setup: Setup) -> str:
+    if key := redrawn_by(setup):
+        return f"{key} gives each run links of its own"
+    for level in setup.levels:
+        if coherence_steps(level.link.fading, setup.scenario.period_s) > max(1, setup.steady_steps / 10):
+            return f"{level.prefix}link.fading is too slow to average out within a run"
+    return ""
+
+
+def _wild_errors(values: Reals, sums: Reals) -> str:
+    """What the sample itself shows, where the scenario gives no cause."""
+    total, squares = sums[:, -max(1, sums.shape[1] // 5) :]
+    if len(values) * squares.sum() > _GAUSSIAN_KURTOSIS * total @ total:
+        return "the error comes in bursts"
+    return "one run lies far above the rest" if has_outlier(values) else ""
+
+
+def _rounded_up(count: float) -> str:
+    """To two digits, as it is an estimate."""
+    unit = 10 ** (math.floor(math.log10(count)) - 1)
+    return f"{math.ceil(count / unit) * unit:,}"
