@@ -3,17 +3,18 @@
 usage: python -m tests.benchmarks.coverage [FAMILY ...]
 """
 
+import math
 import sys
 from dataclasses import replace
 
 import numpy as np
 
 import wsnsim
+from wsnsim.engines.slotted.engine import SlottedEngine, batch_runs
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import setup_of
-from wsnsim.study import tasks
-from wsnsim.study.statistics import interval_width_db
+from wsnsim.study.statistics import interval_width_db, paired_difference
 from wsnsim.study.trust import Judge
 from wsnsim.theory.prediction import predict
 
@@ -53,7 +54,7 @@ class Pool:
 
     def __init__(self, scenario, runs):
         setup = replace(setup_of(scenario), keeps_mean_error=False)
-        engine, size = tasks.slotted.SlottedEngine(setup), 1 if setup.links_redrawn_by else BLOCK
+        engine, size = SlottedEngine(setup), math.gcd(batch_runs(setup), BLOCK)
         self.steady = np.empty((runs, len(scenario.estimators)))
         self.sums = np.zeros((runs // BLOCK, len(scenario.estimators), 2, scenario.steps), np.float32)
         for first in range(0, runs, size):
@@ -78,7 +79,7 @@ class Pool:
 
 
 def shares(pool, runs, results, width_db=None):
-    """For each estimator, the shares of results that miss, that are flagged, and that miss unflagged."""
+    """For both estimators and their difference: the shares of results that miss, are flagged, and miss unflagged."""
     random, truth, outcomes = np.random.default_rng(runs), pool.truth(), []
     judge = Judge(pool.setup, predict(pool.setup), Snapshot.of(pool.setup))
     for _ in range(results):
@@ -91,16 +92,18 @@ def shares(pool, runs, results, width_db=None):
                 break
             tally += pool.draw(count, random)
         missed = np.abs(10 * np.log10(np.divide([each.mean() for each in kept], truth))) > widths_db / 2
-        flagged = np.array([bool(doubt) for doubt in doubts])
+        difference = paired_difference(*tally.per_run["steady"].T, sides_trusted=not any(doubts))
+        missed = np.append(missed, not difference.low_db <= 10 * np.log10(truth[0] / truth[1]) <= difference.high_db)
+        flagged = np.array([*map(bool, doubts), not difference.trusted])
         outcomes.append([missed, flagged, missed & ~flagged])
     return np.mean(outcomes, axis=0).T
 
 
 def report(name, pool):
     columns = [shares(pool, runs, 1000) for runs in COUNTS] + [shares(pool, FIRST_RUNS, 300, WIDTH_DB)]
-    for place, estimator in enumerate(pool.setup.scenario.estimators):
+    for place, figure in enumerate(["clms", "bc-clms", "difference"]):
         cells = (" / ".join(f"{100 * share:.0f}" for share in column[place]) for column in columns)
-        print("|", " | ".join([name, estimator.name, *cells]), "|", flush=True)
+        print("|", " | ".join([name, figure, *cells]), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -45,6 +45,20 @@ def test_results_stored_in_format_1_open_whole(tmp_path):
         assert "<figure" in each.save(tmp_path / f"{name}.html").read_text()
 
 
+def test_results_stored_without_verdicts_claim_none():
+    result, sweep = (wsnsim.load_result(STORED / name) for name in ("result.nc", "sweep.nc"))
+    clms = result.summary()["estimators"]["clms"]
+    assert clms["interval_trusted"] is clms["steady_msd_median_db"] is result.compare("clms", "bc-clms").trusted is None
+    for each in (result, sweep):
+        assert "95% interval" in repr(each) and "(?)" not in repr(each)
+        assert each.to_dataframe()["vs_first_estimator_trusted"].isna().all()
+
+
+def test_a_band_that_is_not_trusted_is_labelled():
+    ax = wsnsim.Result(run(ring({"link.shadowing_db": 8}, runs=3))).plot(ax=Figure().add_subplot())
+    assert ax.get_legend_handles_labels()[1] == ["clms (band not trusted)", "bc-clms (band not trusted)"]
+
+
 def test_newer_foreign_and_damaged_files_are_refused(tmp_path):
     xr.load_dataset(STORED / "result.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc")
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")

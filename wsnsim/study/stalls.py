@@ -19,13 +19,13 @@ _MOST_DRAWS, _LEAST_DRAWS, _LINKS_DRAWN = 512, 16, 8192
 
 
 def coherence_steps(fading: Fading, period_s: float) -> float:
-    """How many steps make one independent look at a channel's power, for the fastest of the nodes."""
+    """The steps in which a channel's power decorrelates, for the fastest of the nodes."""
     if isinstance(fading, NoFading):
         return 1.0
     if fading.doppler_hz:
         return max(1.0, 1 / (fading.doppler_hz * period_s))
     memory = float(np.min(fading.correlation)) ** 2
-    return (1 + memory) / (1 - memory) if memory < 1 else math.inf
+    return 1 / (1 - memory) if memory < 1 else math.inf
 
 
 def redrawn_by(setup: Setup) -> str | None:

@@ -1,7 +1,7 @@
 """Whether the 95% interval of a mean over runs can be trusted. ``docs/results.md`` gives the rule and its record."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from wsnsim.theory.prediction import Prediction, predict_estimator
 
 _NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's
 _GAUSSIAN_KURTOSIS = 3.0  # E[‖error‖⁴] / E[‖error‖²]² of a Gaussian error is at most this
-_FARTHEST_M = 1e9
 _HARMLESS_SHIFT = 0.5  # standard errors; a mean that is off by this much is missed 8% of the time, not 5%
 
 
@@ -27,7 +26,7 @@ class Judge:
     def __init__(self, setup: Setup, prediction: Prediction, snapshot: Snapshot) -> None:
         self._setup, self._theories = setup, list(prediction.estimators.values())
         self._stalls, self._varying_links = Stalls(setup), _varying_links(setup)
-        self._rough_limit = _rough_step_limit(setup, snapshot)
+        self._rough_limit = cache(partial(_rough_step_limit, setup, snapshot))
         self._exact_msd = cache(self._solve)
 
     def doubts(self, tally: Tally) -> list[str]:
@@ -69,7 +68,7 @@ class Judge:
         estimator, exact = self._setup.scenario.estimators[place], self._theories[place].max_step_size_mean_square
         if not isinstance(estimator, Lms) or not (exact or estimator.equalized):
             return ""
-        share = estimator.step_size / (exact or self._rough_limit)
+        share = estimator.step_size / (exact or self._rough_limit())
         limit = "the mean-square stability limit" if exact else "a rough estimate of the stability limit"
         return f"step_size is {share:.0%} of {limit}" if share > _NEAR_LIMIT else ""
 
@@ -97,17 +96,23 @@ class Judge:
 
 
 def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
-    """Of equalized LMS, where theory gives none. It errs low, taking every packet to be as noisy as can pass."""
-    scenario, link = setup.scenario, setup.scenario.link
+    """Of equalized LMS where theory gives none: 2 / (arrivals in a step × λ + tr R), with link noise added to R."""
+    scenario, hops = setup.scenario, [link for link in snapshot.links if link[2] == 0 and link[3] > 0]
+    if not hops:
+        return math.inf
+    senders, receivers, _, shares = map(np.array, zip(*hops, strict=True))
+    budget = setup.link_maps(0)[0].budget(senders, receivers)
+    # This bounds the mean of 1 / |a|² over the packets that pass, under Rayleigh fading.
+    gain = np.log1p(1 / np.maximum(budget.threshold**2, 1e-100)) / budget.amplitude**2 if budget.analog else 1.0
+    noise = np.sum(shares * gain * budget.noise_variance) / shares.sum()
+
+    clustered = scenario.tiers and scenario.tiers[0].mode != "relay"
+    _, centers = np.unique([snapshot.clusters[sender] if clustered else "" for sender in senders], return_inverse=True)
+    arrivals = np.bincount(centers, shares).max() * setup.samples_per_run / (setup.nodes * scenario.steps)
     covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]
     power = np.trace(covariances, axis1=1, axis2=2).real.max() / setup.length
     largest = np.abs(covariances).sum(axis=2).max()  # bounds the eigenvalues
-    shares = sum(share for _, _, level, share in snapshot.links if level == 0)
-    arrivals = shares * setup.samples_per_run / (setup.nodes * scenario.steps)
-    noise = np.max(link.noise_variance)
-    if link.kind == "analog":
-        noise /= np.min(link.transmit_power_w) * link.path_gain(min(link.reach_m(np.max), _FARTHEST_M))
-    return float(2 / (arrivals * largest + setup.length * (power + noise) ** 2 / max(power, 1e-100) + 1e-100))
+    return float(2 / (arrivals * largest + setup.length * (power + noise) ** 2 / power))
 
 
 def _varying_links(setup: Setup) -> str:

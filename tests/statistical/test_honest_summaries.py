@@ -1,0 +1,176 @@
+"""Intervals that rare runs carry are flagged, and so are stretches in which the network changes."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import wsnsim
+from tests.benchmarks import coverage
+from tests.support import PERFECT, assert_mean, paper, ring, run
+from wsnsim import Scenario, SimulationWarning
+from wsnsim.study.statistics import paired_difference, run_points
+
+QUICK = {"estimators.*.step_size": 0.03, "steps": 300}
+SHADOWED = paper(QUICK | {"link.shadowing_db": 8})
+
+
+def told(dataset, words):
+    return [each for each in wsnsim.Result(dataset).warnings if words in each]
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        SHADOWED,
+        coverage.field(3, 1000).replace(QUICK),
+        paper(QUICK | {"link.fading.correlation": 0.999}),
+        coverage.near_limit(0.9),
+        coverage.near_limit(0.9, {"link.fading.correlation": 0.3}),
+    ],
+    ids=["shadowing", "redraw", "slow fading", "near the limit", "near the limit, with no theory"],
+)
+def test_at_most_one_result_in_ten_misses_the_mean_unflagged(scenario):
+    pool = coverage.Pool(scenario, 4000)
+    missed, _, unflagged = np.concatenate([coverage.shares(pool, runs, 200) for runs in (10, 100)]).T
+    assert missed.max() > 0.1 >= unflagged.max()
+
+
+def test_ordinary_results_are_seldom_flagged_and_seldom_miss():
+    pool = coverage.Pool(paper(QUICK), 4000)
+    missed, flagged, _ = np.concatenate([coverage.shares(pool, runs, 300) for runs in (10, 100)]).T
+    assert missed.max() <= 0.1 and flagged.max() <= 0.02
+
+
+def test_stalled_runs_are_foreseen_where_the_sample_has_none():
+    dataset = run(paper({"link.shadowing_db": 8}, estimators=[wsnsim.BcClms(step_size=0.003)], runs=100))
+    assert dataset["run_steady_msd"].max() < 0.01  # a stalled run is near 1, and the true mean is 2.5 dB higher
+    assert not dataset["interval_trusted"] and told(dataset, "too little arrives to converge")
+
+
+@pytest.mark.parametrize("preset", ["paper-fading", "paper-link-failure"])
+def test_the_papers_presets_are_quiet(preset):
+    result = wsnsim.Result(run(Scenario.load(preset)))
+    assert result.warnings == [] and result.compare("clms", "bc-clms").trusted
+
+
+def test_the_doubt_reaches_the_summary_tables_figure_and_differences():
+    result = wsnsim.Result(run(SHADOWED.replace(runs=20)))
+    clms = result.summary()["estimators"]["clms"]
+    assert clms["interval_trusted"] is False and "link.shadowing_db" in clms["interval_note"]
+    assert len(told(result.dataset, "cannot be trusted")) == 2
+    assert repr(result).count(" (?)") == result._repr_html_().count(" (?)") == 3
+    with pytest.warns(SimulationWarning, match="cannot be trusted"):
+        difference = result.compare("bc-clms", "clms")
+    assert pickle.loads(pickle.dumps(difference)).trusted is False and len(difference) == 4
+
+
+def test_a_sweep_flags_each_point_and_difference():
+    result = wsnsim.sweep(paper(QUICK, runs=20), {"link.shadowing_db": [0, 8]}, workers=1)
+    table = result.to_dataframe()
+    for column in ("interval_trusted", "vs_first_estimator_trusted", "vs_first_point_trusted"):
+        assert table[column].tolist() == [1, 1, 0, 0]
+    medians = np.median(result.dataset["run_steady_msd"], axis=-1).ravel()
+    np.testing.assert_allclose(table["steady_msd_median_db"], 10 * np.log10(medians))
+
+
+def test_two_sound_sides_that_differ_in_one_run_have_no_sound_difference():
+    first = np.random.default_rng(0).gamma(20, size=50)
+    assert paired_difference(first + (np.arange(50) == 0), first, sides_trusted=True).trusted is False
+    assert paired_difference(1.1 * first, first, sides_trusted=True).trusted
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"link.alarm": "true-snr", "link.estimation_error_variance": 0.05},
+        {"tiers": [{"clustering": {"heads": [0]}, "link": {"range_m": 320, "shadowing_db": 8}}]},
+    ],
+)
+def test_other_causes_are_named(overrides):
+    notes = run(ring(overrides, runs=5))["interval_note"].values
+    assert all(("tiers.0.link.shadowing_db" if "tiers" in overrides else "true-snr") in note for note in notes)
+
+
+def test_a_narrow_interval_does_not_stop_the_runs_until_it_is_trusted():
+    hopeless = run(SHADOWED.replace(runs=20), ci_width_db=20, max_runs=100)
+    assert hopeless["run_count"] == 100 and told(hopeless, "stopped at max_runs = 100")
+    mild = run(paper(QUICK | {"link.shadowing_db": 2}, runs=10), ci_width_db=20, max_runs=5000)
+    assert 10 < mild["run_count"] < 5000 and mild["interval_trusted"].all() and not told(mild, "trusted")
+
+
+def test_points_of_the_runs_count_a_diverged_run_as_infinite():
+    values = np.append(np.arange(1.0, 20), [np.inf] * 2)
+    assert run_points(values, [0.05, 0.5, 0.9, 0.925, 0.95]).tolist() == [2, 11, 19, np.inf, np.inf]
+    dataset = run(ring(runs=30))
+    for name, share in (("p05", 0.05), ("median", 0.5), ("p95", 0.95)):
+        expected = np.quantile(dataset["run_steady_msd"], share, axis=1)
+        np.testing.assert_allclose(10 ** (dataset[f"steady_msd_{name}_db"] / 10), expected)
+
+
+def mortal(lives, runs=4):
+    """A sensor's every packet costs the same, so it dies after ``lives`` steps."""
+    star = ring(link=PERFECT, steps=400, runs=runs, estimators=[wsnsim.Clms(step_size=0.03)])
+    step_j = run(star.replace(energy={}, runs=1, steps=1))["node_energy_j"].sum("use").max().item()
+    return star.replace(energy={"battery_j": (step_j * (np.array(lives) + 0.5)).tolist()})
+
+
+@pytest.mark.parametrize(
+    ("lives", "words"),
+    [
+        ([350, 999, 999, 999], "nodes die"),
+        ([310, 999, 999, 999], "nodes die"),
+        (150, "frozen"),
+        ([150, 999, 999, 999], ""),
+        (999, ""),
+    ],
+)
+def test_a_dying_or_dead_network_is_not_steady(lives, words):
+    dataset = run(mortal(lives=lives))
+    assert dataset["settled"].item() == (not words)
+    assert [words in each for each in told(dataset, "")] == [True] * bool(words)
+
+
+def test_a_dead_network_is_not_steady_though_the_parameter_moves():
+    assert told(run(mortal(lives=150).replace({"signal.drift_variance_per_s": 1e-6})), "frozen")
+
+
+def test_a_dedicated_heads_death_counts():
+    scenario = ring({"network.heads_m": [[10, 10]], "tiers": [{}]}, link=PERFECT, steps=200, energy={})
+    whole = run(scenario)
+    head_j = (whole["energy_j"] - whole["node_energy_j"].sum()).item()
+    dataset = run(scenario.replace({"energy.head_battery_j": 0.9 * head_j}))
+    assert told(dataset, "nodes die") and np.isinf(dataset["first_dead_s"])
+    assert (dataset["run_before_death_msd"] != dataset["run_steady_msd"]).all()
+
+
+@pytest.mark.parametrize(
+    ("outages", "words"),
+    [
+        ([{"node": 0, "from_s": 350}], "outage"),
+        ([{"node": 0, "until_s": 310}], "outage"),
+        ([{"node": node, "from_s": 100} for node in range(4)], "frozen"),
+        ([{"node": 0, "from_s": 100, "until_s": 150}, {"node": 1}, {"node": 2, "from_s": 500}], ""),
+    ],
+)
+def test_outages_near_the_last_fifth_unsettle_it(outages, words):
+    dataset = run(mortal(lives=999).replace({"timing.outages": outages}, energy=None))
+    assert dataset["settled"].item() == (not words) and words in dataset["settled_note"].item()
+
+
+def test_the_msd_before_the_first_death_is_that_of_a_shorter_run_without_batteries():
+    scenario = mortal(lives=[200, 220, 240, 260], runs=40)
+    dataset, immortal = run(scenario), run(scenario.replace(energy=None, steps=200))
+    np.testing.assert_allclose(dataset["run_before_death_msd"], immortal["run_steady_msd"], rtol=1e-9)
+    assert_mean(dataset["run_before_death_msd"].values.T, 10 ** (immortal["theory_msd_db"].item() / 10))
+    found, expected = (wsnsim.Result(each).summary()["estimators"]["clms"] for each in (dataset, immortal))
+    assert found["before_death_msd_ci_db"] == pytest.approx(expected["steady_msd_ci_db"])
+    assert found["before_death_settled"] and found["before_death_interval_trusted"]
+    assert "Before the first death" in repr(wsnsim.Result(dataset))
+
+
+@pytest.mark.parametrize(("lives", "words"), [(0, "precedes step 1"), (3, "by the first death"), (25, "by the first")])
+def test_a_death_before_convergence_is_told(lives, words):
+    dataset = run(mortal(lives=[lives, 999, 999, 999], runs=3))
+    assert not dataset["before_death_settled"] and told(dataset, words)
+    assert wsnsim.Result(dataset).summary()["estimators"]["clms"]["before_death_settled"] is False
