@@ -291,7 +291,10 @@ def print_tables(tables: Sequence[Table], console: Console) -> None:
         console.print(Text(table.title, "bold"))
         drawn = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
         for place, heading in enumerate(table.header or ("", "")):
-            drawn.add_column(Text(heading), justify="right" if place and table.header else "left", overflow="fold")
+            whole = heading == "95% interval" and console.width >= 20 + 10 * len(table.header)  # names fold first
+            drawn.add_column(
+                Text(heading), justify="right" if place and table.header else "left", overflow="fold", no_wrap=whole
+            )
         for row in table.rows:
             drawn.add_row(*map(Text, row))
         console.print(drawn, *map(Text, table.notes), "", sep="\n")
