@@ -2,8 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Old releases have wheels only for the oldest Python that we support.
+OLDEST_PYTHON ?= python3.11
+LOWEST := $(VENV)-lowest
 
-.PHONY: run test lint bench docs
+.PHONY: run test lowest lint bench docs
 
 run: $(VENV)/.product
 	$(BIN)/wsnsim paper --out results/paper --force
@@ -11,10 +14,15 @@ run: $(VENV)/.product
 test: $(VENV)/.tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
+lowest: $(LOWEST)/.tools
+	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
+		tests/lowest/main_job.py tests/exact $(addprefix tests/system/test_,notebook.py platforms.py results.py sweeps.py)
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.product
@@ -30,4 +38,12 @@ $(VENV)/.product: pyproject.toml
 
 $(VENV)/.tools: $(VENV)/.product
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# IPython 7.34 is Colab's.
+$(LOWEST)/.tools: pyproject.toml tests/lowest/pins.py
+	$(OLDEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest/pins.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --requirement $(LOWEST)/pins.txt --editable . \
+		hypothesis ipykernel ipython==7.34.0 pytest pytest-xdist
 	touch $@

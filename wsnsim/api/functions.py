@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from wsnsim.api.idle import FIGURES, warn_of_idle_options
 from wsnsim.api.output import check_formats, figure_files, write_folder
 from wsnsim.api.progress import showing
 from wsnsim.api.results import Place, Result, SweepResult, Trace
@@ -45,14 +46,14 @@ def run(
     max_runs: int = Options.max_runs,
     out: Place | None = None,
     force: bool = False,
-    figures: Sequence[str] = ("png",),
+    figures: Sequence[str] = FIGURES,
     save_trace: bool = False,
     keep_runs: bool = False,
     progress: bool | None = None,
 ) -> Result:
     """Simulate a scenario, a scenario file or a preset.
 
-    ``workers`` defaults to all cores; ``scheduler`` is a Dask address or Client to use in their place.
+    ``workers`` defaults to all cores; ``scheduler`` is a Dask address, Client or cluster to use in their place.
     With ``ci_width_db``, the runs double until every 95% interval is that narrow, or ``max_runs`` is reached.
     With ``out``, finished runs are saved there as they come, and the same call resumes. The folder gets
     the result, CSV files, figures in the formats of ``figures``, and with ``save_trace`` the first run's trace.
@@ -85,7 +86,7 @@ def sweep(
     max_runs: int = Options.max_runs,
     out: Place | None = None,
     force: bool = False,
-    figures: Sequence[str] = ("png",),
+    figures: Sequence[str] = FIGURES,
     progress: bool | None = None,
 ) -> SweepResult:
     """Simulate the grid of the values in ``over``, a list of ``points``, or the grid at each point.
@@ -108,15 +109,17 @@ def _carry_out(
     extra_files: Callable[[], dict[str, bytes]],
 ) -> xr.Dataset:
     check_formats(figures)
+    warn_of_idle_options(study.jobs, options, out is not None, force, figures)
+    runs = sum(job.runs for job in study.jobs)
     with options.start_workers(study.jobs) as workers:
         if out is None:
-            with showing(progress) as show:
+            with showing(progress, runs) as show:
                 return study.simulate(workers, None, show)
         folder = Path(out)
         with claim_folder(folder):
             if not _extends(study, folder):
                 refuse_to_replace(folder / RESULT_FILE, force, ", which reuses the runs that still apply")
-            with showing(progress) as show:
+            with showing(progress, runs) as show:
                 dataset = study.simulate(workers, Checkpoints(folder / "checkpoints"), show)
             write_folder(folder, dataset, figures, extra_files())
     return dataset

@@ -58,7 +58,7 @@ def write_folder(folder: Path, dataset: xr.Dataset, formats: Sequence[str], extr
 
 def _written_before(folder: Path) -> set[str]:
     listing = folder / _LISTING
-    names = listing.read_text(errors="replace").split() if listing.exists() else []
+    names = listing.read_text("utf-8", "replace").split() if listing.exists() else []
     return {name for name in names if re.fullmatch(r"[\w-]+\.\w+", name)}
 
 

@@ -12,7 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from wsnsim.core.errors import InputError, suggest, warn
-from wsnsim.report.exports import csv_bytes, mat_bytes
+from wsnsim.core.lettering import printable
+from wsnsim.report.exports import csv_bytes
+from wsnsim.report.matlab import mat_bytes
 from wsnsim.report.tables import result_tables, tables_text
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study import summary
@@ -77,7 +79,7 @@ class _Stored:
         return write_new(path, writers[suffix](self.dataset), force)
 
     def __repr__(self) -> str:
-        return tables_text(result_tables(self.dataset))
+        return printable(tables_text(result_tables(self.dataset)))
 
     def _repr_html_(self) -> str:
         from wsnsim.report.page import tables_html

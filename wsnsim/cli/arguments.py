@@ -5,10 +5,12 @@ import re
 import sys
 import tomllib
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from wsnsim.cli import ranges
 from wsnsim.core.errors import InputError
 from wsnsim.core.keys import DEFAULT
 
@@ -38,6 +40,8 @@ def _split_at_commas(text: str) -> list[str]:
 
 
 def _key_and_text(argument: str, flag: str) -> tuple[str, str]:
+    if quoted := re.fullmatch(r'\s*("(?:\\.|[^"\\])*")\s*=(.*)', argument, re.DOTALL):  # a name with "=" or ","
+        return parse_value(quoted[1], flag), quoted[2]
     key, equals, text = argument.partition("=")
     if not equals or not key.strip():
         raise InputError(f"got {argument!r}; expected KEY=VALUE", flag)
@@ -52,7 +56,9 @@ def parse_settings(arguments: Sequence[str] | None, flag: str = "--set") -> dict
     return settings
 
 
-def parse_grid(arguments: Sequence[str] | None) -> dict[str, list[Any]]:
+def parse_grid(
+    arguments: Sequence[str] | None, must_be_whole: Callable[[str, float], bool] = lambda key, value: False
+) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for key, text in (_key_and_text(argument, "--over") for argument in arguments or ()):
         if key in grid:
@@ -61,7 +67,12 @@ def parse_grid(arguments: Sequence[str] | None) -> dict[str, list[Any]]:
             raise InputError(
                 f"got {text!r}, with an empty value; expected V1,V2,… where {DEFAULT} removes the key", key
             )
-        grid[key] = [parse_value(item, key) for item in items]
+        grid[key] = []
+        for item in items:
+            if ranges.is_range(item):
+                grid[key] += ranges.expand(item, key, partial(must_be_whole, key))
+            else:
+                grid[key].append(parse_value(item, key))
     return grid
 
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from typer import Argument, Exit, Option, Typer
 import wsnsim
 from wsnsim.cli import arguments, options
 from wsnsim.cli.options import EngineName
+from wsnsim.core.errors import InputError, warn
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -31,6 +33,14 @@ def _load(source: str, settings: list[str] | None, plugins: list[Path] | None) -
     overrides = arguments.parse_settings(settings)
     arguments.load_plugins(plugins)
     return wsnsim.Scenario.load(source, overrides)
+
+
+def _must_be_whole(scenario: "wsnsim.Scenario", key: str, fraction: float) -> bool:
+    try:
+        scenario.replace({key: fraction})
+    except InputError as error:
+        return "whole number" in error.problem or "integer" in error.problem  # the second is for a plug-in's `int`
+    return False
 
 
 def _formats(text: str) -> list[str]:
@@ -81,6 +91,8 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Simulate a scenario, and compare it with theory."""
+    if keep_runs and not out:
+        warn("--keep-runs has no effect: without --out, the curves are not written.")
     result = wsnsim.run(
         _load(scenario, settings, plugins),
         engine=engine.value,
@@ -118,8 +130,8 @@ def theory(
 @app.command()
 def sweep(
     scenario: options.Source,
-    over: Annotated[list[str] | None, Option(metavar="KEY=V1,V2,…", help="Sweep a key. Several make a grid.")] = None,
-    point: Annotated[list[str] | None, Option(metavar="KEY=V,KEY=V,…", help="One point of a list. May repeat.")] = None,
+    over: options.Over = None,
+    point: options.Points = None,
     settings: options.Settings = None,
     engine: options.Engine = EngineName.auto,
     workers: options.Workers = None,
@@ -137,9 +149,14 @@ def sweep(
     Address an estimator by its name, as in estimators.clms.step_size, or all by estimators.*.step_size.
     Exits with 1 if a point failed.
     """
-    grid, points = arguments.parse_grid(over), [arguments.parse_point(each) for each in point or ()]
+    base = _load(scenario, settings, plugins)
+    grid = arguments.parse_grid(over, partial(_must_be_whole, base))
+    points = [arguments.parse_point(each) for each in point or ()]
+    for key in arguments.parse_settings(settings):
+        if key in grid or (points and all(key in each for each in points)):
+            warn(f"--set {key} has no effect: every point of the sweep sets that key itself.")
     result = wsnsim.sweep(
-        _load(scenario, settings, plugins),
+        base,
         grid,
         points=points or None,
         engine=engine.value,
@@ -230,3 +247,5 @@ def init(
         print(f"Wrote {write_new(out, preset_text(preset).encode(), force)}", file=sys.stderr)
     else:
         print(preset_text(preset), end="")
+        if force:
+            warn("--force has no effect: without --out, nothing is replaced.")

@@ -10,6 +10,7 @@ from typing import Any
 
 from wsnsim.cli.commands import app
 from wsnsim.core.errors import InputError, SimulationWarning
+from wsnsim.core.lettering import SPELL_OUT
 
 _INTERRUPTED = 130
 _GRACE_S = 0.8
@@ -39,8 +40,9 @@ def _interrupt(*_: Any) -> None:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a legacy console must not fail on a sign that it lacks
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     signal.signal(signal.SIGINT, _interrupt)
     try:

@@ -24,6 +24,15 @@ Settings = Annotated[
         help="Change a dotted key to a TOML value; an empty value removes it. May repeat.",
     ),
 ]
+Over = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=V1,V2,...",
+        help="Sweep a key. Several make a grid. Any value may be a range, with both ends included: "
+        '"[1..20]", "[0..1 step 0.1]", "[0..1 lin 11]" or "[0.001..0.1 log 5]".',
+    ),
+]
+Points = Annotated[list[str] | None, Option(metavar="KEY=V,KEY=V,...", help="One point of a list. May repeat.")]
 Plugins = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE.py", help="Run this file first, to define your own classes. May repeat."),

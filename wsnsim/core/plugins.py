@@ -5,11 +5,19 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
+from pydantic import BaseModel
+
 from wsnsim.core.errors import InputError, refusal, suggest
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import Rule
 
 ENTRY_POINT_GROUP = "wsnsim.plugins"
+
+
+def forget_surroundings(model: type[BaseModel]) -> None:
+    """Pydantic keeps the locals of the function or cell that defined a class, and they would be pickled with it."""
+    if model.__pydantic_complete__:
+        model.__pydantic_parent_namespace__ = None
 
 
 class Plugin(Parameters):
@@ -28,6 +36,7 @@ class Plugin(Parameters):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        forget_surroundings(cls)
         if Plugin in cls.__bases__ or (cls.built_in() and "kind" not in vars(cls)):
             return
         if "kind" not in vars(cls):

@@ -1,10 +1,8 @@
-"""A result as CSV and MATLAB files."""
+"""A result as CSV files."""
 
-import io
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -46,30 +44,3 @@ def csv_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
         "curves.csv": curves.reset_index(),
         "nodes.csv": nodes.reset_index(),
     }
-
-
-def mat_bytes(dataset: xr.Dataset) -> bytes:
-    """Text becomes cell arrays. ``dimensions`` names each variable's axes, and ``attributes`` holds the rest."""
-    from scipy.io import savemat
-
-    names: dict[Any, str] = {}
-    for name in dataset.variables:
-        word = re.sub(r"\W", "_", str(name), flags=re.ASCII).lstrip("_0123456789")[:60] or "key"
-        names[name] = word if word not in names.values() else f"{word}_{len(names)}"
-    arrays = {names[name]: np.asarray(each.values) for name, each in dataset.variables.items()}
-    content: dict[str, Any] = {
-        name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
-    }
-    content["dimensions"] = {
-        names[name]: np.array([names.get(axis, axis) for axis in each.dims], object)
-        for name, each in dataset.variables.items()
-    }
-    file: Any = io.BytesIO()
-    savemat(
-        file,
-        content | {"attributes": dict(dataset.attrs)},
-        long_field_names=True,
-        do_compression=True,
-        oned_as="column",
-    )
-    return bytes(file.getvalue())

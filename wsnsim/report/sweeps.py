@@ -124,7 +124,8 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
         label_places(ax.xaxis, labels, longest=36)
         ax.margins(x=0.15)
         if sum(map(len, labels)) > 40:
-            ax.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
+            for tick in ax.get_xticklabels():
+                tick.set(rotation=30, rotation_mode="anchor", horizontalalignment="right")
     elif along[0] > 0 and along[-1] >= 20 * along[0] and np.median(along) < 0.4 * along[-1]:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if along[-1] < 200 * along[0] else (1,)))

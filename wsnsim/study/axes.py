@@ -68,6 +68,10 @@ class Axes:
             raise InputError("there is nothing to sweep; give --over KEY=V1,V2 (over=) or --point (points=)")
         if math.prod(axes.shape) > limits.SWEEP_POINTS:
             raise InputError(f"the sweep has more than {limits.SWEEP_POINTS:,} points; reduce the values or the keys")
+        named: dict[str, str] = {}
+        for key in itertools.chain(grid, *listed):
+            if (other := named.setdefault(_dimension(key), key)) != key:
+                raise InputError(f"would have the same name in the result as {other}; rename one", key)
         for key, values in grid.items():
             if len(set(_labels(values).tolist())) < len(values):
                 raise refusal(values, "no value twice", key)
@@ -98,7 +102,7 @@ class Axes:
     def arguments(self) -> list[str]:
         """For the command line."""
         points = [("--point", describe(point, quoted=True)) for point in self.points]
-        over = [("--over", f"{key}={','.join(map(_nested, values))}") for key, values in self.over.items()]
+        over = [("--over", f"{_quoted(key)}={','.join(map(_nested, values))}") for key, values in self.over.items()]
         return list(itertools.chain(*points, *over))
 
 
@@ -106,5 +110,12 @@ def _dimension(key: str) -> str:
     return key.replace("/", "_")  # HDF5 would take it for a path
 
 
+def _quoted(key: str) -> str:
+    """As the command line would take it."""
+    return _nested(key) if set(key) & set("=,\"'[]{}") else key
+
+
 def describe(overrides: Mapping[str, Any], quoted: bool = False) -> str:
-    return ", ".join(f"{key}={_nested(value) if quoted else label(value)}" for key, value in overrides.items())
+    return ", ".join(
+        f"{_quoted(key)}={_nested(value)}" if quoted else f"{key}={label(value)}" for key, value in overrides.items()
+    )

@@ -6,8 +6,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.version import RESULT_FORMAT, __version__
@@ -44,10 +46,18 @@ def swept_dimensions(dataset: xr.Dataset) -> list[str]:
     return dimensions
 
 
+def _has_space(name: object) -> bool:
+    """Only a user's key can."""
+    return any(map(str.isspace, str(name)))
+
+
 def dataset_bytes(dataset: xr.Dataset) -> memoryview:
     # Made in memory, because HDF5 does not fail cleanly on a full disk.
     content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf")
+    # netCDF lists coordinates with spaces between, so a key that has one goes as data; reading restores it.
+    spaced = [name for name in dataset.coords if name not in dataset.dims and _has_space(name)]
+    with h5netcdf.File(content, "w") as file:  # to_netcdf takes a file object only from xarray 2025.8 on
+        dataset.reset_coords(spaced).dump_to_store(H5NetCDFStore(file))
     return content.getbuffer()
 
 
@@ -72,4 +82,14 @@ def read_dataset(source: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(f"{path} is not a wsnsim result, or is damaged ({error})") from None
     if version != RESULT_FORMAT or "scenario" not in dataset.attrs:
         raise InputError(f"{path} is a netCDF file, but not a wsnsim result")
-    return dataset.drop_encoding()
+    return _as_made(dataset)
+
+
+def _as_made(stored: xr.Dataset) -> xr.Dataset:
+    """Without what the file adds: its encodings, and text as objects, which is how older xarray reads it."""
+    arrays = {
+        name: (each.dims, each.values.astype(str) if each.dtype == object else each.values, each.attrs)
+        for name, each in stored.variables.items()
+    }
+    labels = {name: arrays.pop(name) for name in list(arrays) if name in stored.coords or _has_space(name)}
+    return xr.Dataset(arrays, labels, stored.attrs)

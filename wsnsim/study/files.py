@@ -1,9 +1,11 @@
 """Writing files so that a reader sees the old content or the new, and never a part."""
 
 import os
+import sys
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -11,6 +13,7 @@ import filelock
 from wsnsim.core.errors import InputError
 
 _PARTIAL = ".wsnsim-partial"
+_RETRIES_S = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def refuse_to_replace(path: Path, force: bool, advice: str = "") -> None:
@@ -26,11 +29,24 @@ def write_atomically(path: Path, content: bytes | memoryview, *, durable: bool =
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # it must not hide the error that left it
+            partial.unlink()
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows replaces no file that is open. A virus scanner lets go in a moment, but a spreadsheet does not."""
+    for pause_s in _RETRIES_S if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(partial, path)
+        time.sleep(pause_s)
+    try:
+        os.replace(partial, path)
+    except PermissionError as error:
+        raise PermissionError(error.errno, f"{error.strerror} (is it open in another program?)") from None
 
 
 def write_new(path: str | os.PathLike[str], content: bytes | memoryview, force: bool) -> Path:

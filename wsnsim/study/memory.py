@@ -1,5 +1,7 @@
 """Refuses work that plainly cannot fit in this machine's memory."""
 
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +10,32 @@ import psutil
 from wsnsim.core.errors import InputError
 from wsnsim.scenario.setup import Setup
 
+_ROOT = Path("/")
+
 
 def machine_bytes() -> int:
-    try:  # a container or a batch job may be allowed less than the machine has
-        return min(psutil.virtual_memory().total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return psutil.virtual_memory().total
+    """A container or a batch job may be allowed less than the machine has."""
+    return min([psutil.virtual_memory().total, *_cgroup_limits(_ROOT)])
+
+
+@cache
+def _cgroup_limits(root: Path) -> list[int]:
+    """Of this process's control groups and all above them, in version 1 or 2. SLURM sets its limit partway up."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text("utf-8", "surrogateescape").splitlines()
+    except OSError:
+        return []
+    found = []
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = root / "sys/fs/cgroup" / controllers, "memory.limit_in_bytes" if controllers else "memory.max"
+        own = Path(group.lstrip("/"))
+        for level in (own, *own.parents):
+            with suppress(OSError, ValueError):  # a level that a container hides, or "max"
+                found.append(int((mount / level / name).read_bytes()))
+    return found
 
 
 def _needs(setup: Setup, engine: str) -> dict[str, float]:
@@ -46,9 +68,13 @@ def check_memory(setup: Setup, engine: str, points: int = 1) -> None:
     require_memory(needs)
 
 
+def _size(count: float) -> str:
+    return f"{round(count / 1e9, 1 if count < 1e10 else 0):,.15g} GB"
+
+
 def require_memory(needs: dict[str, float]) -> None:
     if (needed := sum(needs.values())) > (present := machine_bytes()):
         raise InputError(
-            f"this needs at least {needed / 1e9:,.0f} GB of memory, and the machine has {present / 1e9:,.0f} GB; "
+            f"this needs at least {_size(needed)} of memory, and this machine or job has {_size(present)}; "
             f"reduce {max(needs, key=needs.__getitem__)}"
         )

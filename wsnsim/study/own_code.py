@@ -1,6 +1,8 @@
 """A user's own classes: how they reach workers, and how a change in them is noticed."""
 
 import functools
+import io
+import os
 import pickle
 import sys
 import sysconfig
@@ -11,15 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from pydantic import BaseModel
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Parameters
-from wsnsim.core.plugins import Plugin
+from wsnsim.core.plugins import Plugin, forget_surroundings
 from wsnsim.scenario.setup import Setup
 
-_INSTALLED = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    str(Path(__file__).parents[1]),
+_INSTALLED = tuple(
+    os.path.normcase(folder)
+    for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), Path(__file__).parents[1])
 )
 
 
@@ -42,9 +45,15 @@ def own_models(setup: Setup) -> list[Plugin]:
 def _is_local(module: Any) -> bool:
     """Is it a Python file of the user's, as opposed to a library that a worker has too?"""
     path = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
-    return (
-        isinstance(path, str) and path.endswith(".py") and not path.startswith(_INSTALLED) and "-packages" not in path
-    )
+    path = os.path.normcase(path) if isinstance(path, str) else ""
+    return path.endswith(".py") and not path.startswith(_INSTALLED) and "-packages" not in path
+
+
+class _Pickler(cloudpickle.CloudPickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, type(BaseModel)):  # such as a table of the user's own, inside an estimator
+            forget_surroundings(item)
+        return super().reducer_override(item)
 
 
 def pack(setup: Setup) -> bytes:
@@ -60,7 +69,9 @@ def pack(setup: Setup) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(setup))
+        content = io.BytesIO()
+        _Pickler(content).dump(setup)
+        return content.getvalue()
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"your own class cannot be sent to workers ({error}); use one worker") from error
     finally:

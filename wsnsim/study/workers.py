@@ -17,7 +17,7 @@ from typing import Any
 import loky
 from loky.backend import resource_tracker as loky_tracker
 
-from wsnsim.core.errors import InputError
+from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.version import __version__
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.model import setup_of
@@ -26,6 +26,7 @@ from wsnsim.study.job import Job
 from wsnsim.study.own_code import own_models
 
 _WORTH_FORKING_S, _WORTH_SPAWNING_S = 0.3, 4.0
+_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles at once, and the pool has some of its own
 
 
 class Workers:
@@ -78,8 +79,9 @@ class Processes(Pool):
         if fork := _can_fork():
             self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context("fork"), **options)
         else:
-            for tracker in (loky_tracker, resource_tracker):
-                tracker.ensure_running()  # starting one later would lift the hold on interrupts
+            if sys.platform != "win32":
+                for tracker in (loky_tracker, resource_tracker):
+                    tracker.ensure_running()  # starting one later would lift the hold on interrupts
             self._pool = loky.ProcessPoolExecutor(self.count, **options)
         with _interrupts_held():  # else a worker that is still starting would print its own traceback
             self._pool.submit(int)
@@ -110,21 +112,21 @@ def _can_fork() -> bool:
 
 @contextlib.contextmanager
 def _interrupts_held() -> Iterator[None]:
-    if not hasattr(signal, "pthread_sigmask"):
+    if sys.platform == "win32":
         yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class Cluster(Pool):
     """Dask itself gives the tasks of a lost worker to another."""
 
     def __init__(self, scheduler: Any) -> None:
-        self._own = isinstance(scheduler, str)
+        self._own = not hasattr(scheduler, "get_executor")
         self._client = _connect(scheduler) if self._own else scheduler
         self._pool = self._client.get_executor(pure=False)
         self.count = max(1, sum(self._client.nthreads().values()))
@@ -139,13 +141,16 @@ class Cluster(Pool):
             self._client.close()
 
 
-def _connect(address: str) -> Any:
+def _connect(scheduler: Any) -> Any:
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str):
+        raise refusal(scheduler, "the address of a Dask scheduler, a Client, or a cluster", "scheduler")
     try:
         from distributed import Client
     except ImportError:
         raise InputError('needs Dask; install it with: pip install "wsnsim[dask]"', "scheduler") from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r} ({error})", "scheduler") from None
 
@@ -155,6 +160,8 @@ def local_workers(jobs: list[Job], count: int | None) -> Workers:
     if count is None:
         worthwhile = seconds > (_WORTH_FORKING_S if _can_fork() else _WORTH_SPAWNING_S)
         count = loky.cpu_count() if worthwhile and not multiprocessing.current_process().daemon else 1
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
     count = min(count, sum(job.runs for job in jobs))
     if count == 1:
         return Workers()
