@@ -27,7 +27,7 @@ class InputError(ValueError):
 
 
 class SimulationWarning(UserWarning):
-    """A result can be had, but could mislead."""
+    """A result can be had, but could mislead; or an option has no effect."""
 
 
 def warn(message: str) -> None:

@@ -9,6 +9,8 @@ from numba.core.caching import FunctionCache
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    _cache_file: Any
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _SealedFiles(self._cache_file)

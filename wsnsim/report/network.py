@@ -1,14 +1,17 @@
 """The map, packet fates, latency and energy."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from wsnsim.report.style import (
     COLORS,
+    THIN_HATCHES,
     finish,
     label_places,
     legend_above,
@@ -104,14 +107,9 @@ def plot_fates(dataset: xr.Dataset, ax: Axes) -> Axes:
     shares, below = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), np.zeros(len(counts))
     for fate, share, color, hatch in zip(dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=True):
         if share.any():
-            style = {
-                "color": color,
-                "hatch": hatch,
-                "hatch_linewidth": 0.3,
-                "linewidth": 0,
-                "edgecolor": "0.2",
-            }
-            ax.bar(range(len(share)), share, 0.85, below, label=fate.replace("_", " "), **style)  # type: ignore[arg-type]
+            style: dict[str, Any] = {"color": color, "hatch": hatch, "linewidth": 0, "edgecolor": "0.2"}
+            with rc_context(THIN_HATCHES):
+                ax.bar(range(len(share)), share, 0.85, below, label=fate.replace("_", " "), **style)
             below = below + share
     names = dataset["node"].values[starts].tolist()
     label_places(ax.xaxis, names, most=12)

@@ -18,7 +18,8 @@ from wsnsim.study.dataset import is_recorded
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6B4C9A", "#B8860B", "#56B4E9", "#666666")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 THEORY: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.7, "zorder": 3}
-_SETTINGS: Any = {
+THIN_HATCHES: Any = {"hatch.linewidth": 0.3}  # Matplotlib reads it as a bar is made, or before 3.10 as it is saved
+_SETTINGS: Any = THIN_HATCHES | {
     "font.size": 8,
     "legend.fontsize": 7,
     "axes.titlesize": 8,
