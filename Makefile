@@ -16,7 +16,7 @@ test: $(VENV)/.tools
 
 lowest: $(LOWEST)/.tools
 	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
-		tests/lowest/main_job.py tests/exact $(addprefix tests/system/test_,notebook.py platforms.py results.py sweeps.py)
+		tests/lowest/main_job.py tests/exact $(patsubst %,tests/system/test_%.py,notebook options platforms results sweeps)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
