@@ -24,7 +24,7 @@ class InCell(wsnsim.Clms):
 ''',
     """
 def make():
-    rows, guard = (row for row in range(3)), threading.Lock()
+    guards = [threading.Lock()]  # Pydantic would hold a list strongly, so it outlives the call
 
     class InFunction(wsnsim.Clms):
         def update(self, state, window):
