@@ -343,3 +343,17 @@ def test_an_amplifier_that_follows_the_power_by_hand():
     scenario = ring({"link.transmit_power_w": [0.01, 0.02, 0.03, 0.04]}, energy={"amplifier_efficiency": 0.25})
     expected = 50 * 256 * (50e-9 + np.array([0.01, 0.02, 0.03, 0.04]) / 0.25 / 250_000)
     np.testing.assert_allclose(run(scenario)["node_energy_j"].sum("use"), expected)
+
+
+def test_a_sweep_over_a_power_that_costs_nothing_is_warned_of():
+    def told(energy):
+        return str(wsnsim.sweep(ring(energy=energy), {"link.transmit_power_w": [0.01, 0.02]}, workers=1).warnings)
+
+    assert "more power comes free" in told("first-order")
+    assert "transmit_power_w" not in told({"amplifier_efficiency": 0.3}).replace("At link.transmit_power_w", "")
+
+
+@pytest.mark.parametrize("function", [wsnsim.predict, wsnsim.trace, lambda scenario: wsnsim.tune(scenario, -10)])
+def test_the_other_functions_name_an_idle_key_too(function):
+    with pytest.warns(wsnsim.SimulationWarning, match="timing.clock.resync_s has no effect"):
+        function(ring({"timing.clock.resync_s": 5}))

@@ -57,3 +57,13 @@ def test_a_missing_position_matters_only_where_a_distance_is_used(tmp_path):
         scenario.replace(energy="first-order")
     with pytest.raises(wsnsim.InputError, match=r"tiers.0.link: depends on distance, but there are no positions for"):
         scenario.replace({"tiers.0.link.range_m": 50})
+
+
+def test_a_result_keeps_the_warnings_of_its_files_and_draws_a_map_without_all_positions(tmp_path):
+    (tmp_path / "places.csv").write_text("id,x,y\na,5,0\n")
+    scenario = with_gains(
+        tmp_path, [("a", "sink", -60), ("b", "a", -60)], network={"positions_file": tmp_path / "places.csv"}
+    )
+    result = wsnsim.run(scenario, workers=1)
+    assert "have links but no position" in result.warnings[0]
+    assert "positions are missing" in result.plot("map").get_xlabel()

@@ -60,7 +60,9 @@ def test_a_band_that_is_not_trusted_is_labelled():
 
 
 def test_newer_foreign_and_damaged_files_are_refused(tmp_path):
-    xr.load_dataset(STORED / "result.nc").assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc")
+    xr.load_dataset(STORED / "result.nc").assign_attrs(format_version=2).to_netcdf(
+        tmp_path / "newer.nc", engine="h5netcdf"
+    )
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     (tmp_path / "cut.nc").write_bytes((STORED / "result.nc").read_bytes()[:5000])
     for name, message in (("newer", "format_version 2 .* upgrade"), ("foreign", "not a wsnsim"), ("cut", "damaged")):

@@ -13,9 +13,11 @@ from wsnsim.api.idle import FIGURES, warn_of_idle_options
 from wsnsim.api.output import check_formats, figure_files, write_folder
 from wsnsim.api.progress import showing
 from wsnsim.api.results import Place, Result, SweepResult, Trace
-from wsnsim.core.errors import InputError, SimulationWarning, refusal
+from wsnsim.core.errors import InputError, SimulationWarning, refusal, warn
 from wsnsim.report.exports import csv_bytes
+from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.scenario.setup import Setup
 from wsnsim.study.axes import Axes
 from wsnsim.study.checkpoints import Checkpoints
 from wsnsim.study.dataset import RESULT_FILE, read_dataset
@@ -34,6 +36,13 @@ def _scenario(source: Scenario | Place) -> Scenario:
     if not isinstance(source, Scenario | str | os.PathLike):
         raise refusal(source, "a Scenario, a file or a preset's name; Scenario(**keys) takes a dict", "scenario")
     return source if isinstance(source, Scenario) else Scenario.load(source)
+
+
+def _with_cautions(scenario: Scenario) -> Setup:
+    """For the functions that have no result to keep their warnings in."""
+    for message in cautions(setup_of(scenario)):
+        warn(message)
+    return setup_of(scenario)
 
 
 def run(
@@ -66,7 +75,7 @@ def run(
         check_traceable(setup_of(scenario))
 
     def trace_files() -> dict[str, bytes]:
-        found = trace(scenario)
+        found = Trace(*trace_run(setup_of(scenario), 0))
         tables = {"trace.csv": csv_bytes(found.packets), "frames.csv": csv_bytes(found.frames)}
         return tables | figure_files({"timeline": lambda ax: found.plot(ax=ax)}, figures)
 
@@ -133,7 +142,7 @@ def _extends(study: Single | Sweep, folder: Path) -> bool:
 
 def predict(scenario: Scenario | Place) -> prediction.Prediction:
     """The exact theory of each estimator, or the reason that there is none."""
-    setup = setup_of(_scenario(scenario))
+    setup = _with_cautions(_scenario(scenario))
     check_memory(setup, "theory")
     return prediction.predict(setup)
 
@@ -151,10 +160,10 @@ def tune(
             return run(trial, workers=workers).dataset
 
     scenario = _scenario(scenario)
-    check_memory(setup_of(scenario), "theory")
+    check_memory(_with_cautions(scenario), "theory")
     return recommend(scenario, target_msd_db, simulate)
 
 
 def trace(scenario: Scenario | Place, run: int = 0) -> Trace:
     """Every packet of one run: the very run that has this number in the scenario's result."""
-    return Trace(*trace_run(setup_of(_scenario(scenario)), run))
+    return Trace(*trace_run(_with_cautions(_scenario(scenario)), run))

@@ -15,7 +15,7 @@ _TILE = 1024
 
 def divergence_threshold(setup: Setup, truth: Complexes) -> float:
     """A run has diverged once its squared error passes this, however briefly."""
-    signal_power = np.vecdot(truth, truth).real.max()
+    signal_power = (truth.conj() * truth).real.sum(axis=-1).max()
     return DIVERGENCE_FACTOR * float(1 + signal_power + np.max(setup.scenario.signal.noise_variance))
 
 

@@ -40,7 +40,7 @@ _MOST_BARS = 60
 
 def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     """At the start of the first run. Without positions, nodes are laid out by their links."""
-    placed = "position_m" in dataset
+    placed = "position_m" in dataset and bool(np.isfinite(dataset["position_m"]).all())
     ids = dataset["site"].values.tolist()
     links = (
         list(zip(dataset["link_from"].values, dataset["link_to"].values, strict=True)) if "link" in dataset.dims else []
@@ -86,7 +86,12 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     ax.margins(0.08)
     if not placed:
         ax.set(xticks=[], yticks=[])
-    return finish(ax, "x (m)" if placed else "No positions given", "y (m)" if placed else "", **legend_above(4))
+    return finish(
+        ax,
+        "x (m)" if placed else "Laid out by links, as positions are missing",
+        "y (m)" if placed else "",
+        **legend_above(4),
+    )
 
 
 def _arrange(ids: list[str], links: list[tuple[str, str]]) -> dict[str, np.ndarray]:

@@ -166,7 +166,9 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
 
 def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
     """Of evenly spaced points, if all would be too many."""
-    data = with_msd_names(dataset)[["msd", "msd_low", "msd_high", "time_s", "diverged_runs"]]
+    data = with_msd_names(dataset)
+    drawn = ("msd", "msd_low", "msd_high", "time_s", "diverged_runs", "interval_trusted")
+    data = data[[name for name in drawn if name in data]]
     points = [pair for pair in slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
     points = [pair for pair in points if not (pair[1]["diverged_runs"] > 0).any()] or points
     shown = min(len(points), max(2, 6 // data.sizes["estimator"]))

@@ -1,6 +1,7 @@
 """Warnings about a scenario's settings: those that do nothing, and those that do what few would expect."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from wsnsim.core.rules import of_node
 from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S, to_db
 from wsnsim.radio.delay import Delay
-from wsnsim.radio.energy import amplifier_w
+from wsnsim.radio.energy import Energy, amplifier_w
 from wsnsim.radio.link import Link
 from wsnsim.radio.path_loss import friis_gain
 from wsnsim.scenario.graph import Snapshot
@@ -27,6 +28,24 @@ def cautions(setup: Setup, snapshot: Snapshot | None = None) -> Iterator[str]:
         yield from (f"{key} {problem}" for key, problem in find(setup) if key not in idle)
     if snapshot:
         yield from _unpaid_power(setup, snapshot)
+
+
+def free_power(setups: Sequence[Setup]) -> Iterator[str]:
+    """Of the points of a sweep."""
+    powers = defaultdict(set)
+    for setup in setups:
+        if _ignores_power(setup.scenario.energy):
+            for level in setup.levels:
+                powers[level.prefix].add(level.link.transmit_power_w)
+    if varied := [prefix for prefix, values in powers.items() if len(values) > 1]:
+        yield (
+            f"{varied[0]}link.transmit_power_w varies, but the energy model does not follow it, so more power comes "
+            "free. Give energy.amplifier_efficiency to charge for it."
+        )
+
+
+def _ignores_power(energy: Energy | None) -> bool:
+    return energy is not None and energy.built_in() and not amplifier_w(energy, 1.0)
 
 
 Findings = Iterator[tuple[str, str]]  # a key, and the rest of a sentence about it
@@ -98,7 +117,7 @@ def _head_clocks(setup: Setup) -> Findings:
 def _unpaid_power(setup: Setup, snapshot: Snapshot) -> Iterator[str]:
     """A radio cannot radiate more than it draws."""
     energy = setup.scenario.energy
-    if not (energy and energy.built_in()) or amplifier_w(energy, 1.0):
+    if not energy or not _ignores_power(energy):
         return
     for sender, receiver, place, _ in snapshot.links:
         level = setup.levels[place]

@@ -99,7 +99,7 @@ class LinkMap:
 
     def _as_if_m(self, senders: Any, receivers: Any) -> Any:
         """The distance at which the path-loss law has the measured gain. The law then cancels from all results."""
-        senders, receivers = np.broadcast_arrays(senders, receivers)
+        senders, receivers = (each.copy() for each in np.broadcast_arrays(senders, receivers))
         gain = self._gains[senders.ravel(), receivers.ravel()].reshape(senders.shape)
         return (self.link.path_gain(1.0) / np.maximum(gain, from_db(FLOOR_DB))) ** (1 / self.link.path_loss_exponent)
 

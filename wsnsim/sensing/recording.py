@@ -83,7 +83,7 @@ class RecordedSignal:
     @cached_property
     def least_squares(self) -> Complexes:
         """The fit of all clean readings: what estimates are compared with, as there is no true parameter."""
-        return np.asarray(np.linalg.lstsq(self.data[:-1].T, self.data[-1])[0], np.complex128)
+        return np.asarray(np.linalg.lstsq(self.data[:-1].T, self.data[-1], rcond=None)[0], np.complex128)
 
     @cached_property
     def least_squares_error(self) -> float:

@@ -36,6 +36,6 @@ class Single:
             scenario=(scenario if point.runs == scenario.runs else scenario.replace(runs=point.runs)).to_toml(),
             engine=point.engine,
             inputs=describe_inputs([point.setup]),
-            warnings=json.dumps(point.warnings),
+            warnings=json.dumps([*point.setup.file_warnings, *point.warnings]),
         )
         return dataset.set_coords("time_s")

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wsnsim.core.errors import InputError, warn
+from wsnsim.scenario.cautions import free_power
 from wsnsim.scenario.model import Scenario
 from wsnsim.study.axes import POINT, Axes, describe
 from wsnsim.study.checkpoints import Checkpoints
@@ -52,7 +53,12 @@ class Sweep:
         return all(runs[digest] >= count for digest, count in done if count > 0)
 
     def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:
-        warnings = self._warn({point: list(point.warnings) for point in self._points})
+        setups = [point.setup for point in self._points]
+        warnings = list(dict.fromkeys(message for setup in setups for message in setup.file_warnings))
+        for message in free_power(setups):
+            warn(message)
+            warnings.append(message)
+        warnings += self._warn({point: list(point.warnings) for point in self._points})
         results: dict[Job, Variables] = {}
         found: dict[Point, list[str]] = {point: [] for point in self._points}
         for point in Execution(self.jobs, self._options, workers, saved, progress):
@@ -69,7 +75,7 @@ class Sweep:
             recorded=bool(self._points[0].setup.recording),
             scenario=self._scenario.to_toml(),
             sweep=json.dumps({"dimensions": list(self._axes.labels), "arguments": self._arguments()}),
-            inputs=describe_inputs([point.setup for point in self._points]),
+            inputs=describe_inputs(setups),
             warnings=json.dumps(warnings),
         )
         return dataset.assign_coords({key: (POINT, labels) for key, labels in self._axes.point_labels.items()})

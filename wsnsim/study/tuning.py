@@ -88,6 +88,6 @@ def _confirm(result: xr.Dataset, goal: str, theory_db: float) -> tuple[Any, Any,
     if goal == "soonest":
         values = to_db([result[name].values[-1] for name in ("msd", "msd_low", "msd_high")])
     else:
-        values = result[["steady_msd_db", "steady_msd_low_db", "steady_msd_high_db"]].to_dataarray().values
+        values = result[["steady_msd_db", "steady_msd_low_db", "steady_msd_high_db"]].to_array().values
     agrees = abs(values[0] - theory_db) <= values[2] - values[1] and not result["diverged_runs"]
     return strict(values[0]), strict(values[1:]), bool(agrees)

@@ -23,6 +23,6 @@ def shortest_paths(
         cost += _SLIGHT * squares / squares.max()
     if fewest_hops and len(cost):
         cost = 1 + cost / (cost.max() * len(delivery))
-    backwards = csr_array((cost, (receivers, senders)), shape=delivery.shape)
+    backwards = csr_array((cost, np.array([receivers, senders], np.int32)), shape=delivery.shape)
     total, first_hop = csgraph.dijkstra(backwards, indices=targets, return_predecessors=True)
     return total, first_hop.astype(np.int64)
