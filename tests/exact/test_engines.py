@@ -8,7 +8,7 @@ import xarray as xr
 
 import wsnsim
 from tests.support import BOTH, PERFECT, assert_same, paper, ring, run, windows_of
-from wsnsim.engines.events import backlog
+from wsnsim.engines.events import estimates
 from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.tally import Tally
 from wsnsim.study.ledger import Ledger
@@ -53,7 +53,7 @@ def test_chunk_sizes_change_nothing(engine, monkeypatch):
     )
     whole = run(scenario, engine=engine)
     monkeypatch.setattr(slotted, "_NUMBERS_AT_ONCE", 7 * 16)
-    monkeypatch.setattr(backlog, "_ENOUGH", 1)
+    monkeypatch.setattr(estimates, "_ENOUGH", 1)
     for name in ("mean_error", "node_age_s"):
         np.testing.assert_allclose(run(scenario, engine=engine)[name], whole[name], rtol=1e-10, atol=1e-13)
 

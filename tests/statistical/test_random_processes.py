@@ -6,7 +6,7 @@ import wsnsim
 from tests.support import FALSE_ALARM, PERFECT, assert_mean, assert_share, ring, run, windows_of
 from wsnsim.core.streams import Cells, Stream, normals
 from wsnsim.core.time_grid import TimeGrid
-from wsnsim.engines.events.channel import Channel
+from wsnsim.engines.events.medium.channel import Channel
 from wsnsim.scenario.model import setup_of
 from wsnsim.sensing.parameter_path import ParameterPath
 
@@ -43,7 +43,7 @@ def coefficients(fading, times_s, links=3000):
     """h of many links at some times, as the event engine sees it."""
     setup = setup_of(ring({"link.fading": fading, "link.transmit_power_w": 0.245**2.5}, period_s=0.5))
     (link_map,) = setup.link_maps(0)
-    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.grid, True) for run in range(links)]
+    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.grid, 64) for run in range(links)]
     return np.array([[channel.receive(round(time * 1e9))[0] for time in times_s] for channel in channels])
 
 

@@ -48,15 +48,15 @@ def normals(seed: int, purpose: str, cells: Cells, width: int = 1) -> Complexes:
     return out
 
 
-def one_by_one(draw: Callable[[int, int], Iterable[Any]]) -> Iterator[Any]:
+def one_by_one(draw: Callable[[int, int], Iterable[Any]], largest: int = _LARGEST_BLOCK) -> Iterator[Any]:
     """The items of ``draw(first, count)``, without end. A call for each would cost ten times more."""
 
     def blocks() -> Iterator[Iterable[Any]]:
-        first, count = 0, _FIRST_BLOCK
+        first, count = 0, min(_FIRST_BLOCK, largest)
         while True:
             block = draw(first, count)
             yield block.tolist() if isinstance(block, np.ndarray) else block
-            first, count = first + count, min(2 * count, _LARGEST_BLOCK)
+            first, count = first + count, min(2 * count, largest)
 
     return itertools.chain.from_iterable(blocks())
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+ENERGY_USES = ("transmit", "receive", "aggregate", "listen", "sleep")
 LATENCY_BIN_RATIO = 1.01
 LATENCY_BINS = 4400  # from 1 ns to beyond the longest run
 

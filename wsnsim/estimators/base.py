@@ -120,15 +120,19 @@ class Bank:
     def adopt(self, row: int, estimate: Complexes) -> None:
         self[row] = self.estimator.adopt(self[row], estimate.copy())
 
+    def update(self, row: int, window: Window) -> None:
+        with np.errstate(all="ignore"):  # a run that diverges is counted as such
+            if not self._diverged(row):
+                self[row] = self.estimator.update(self[row], window)
+
     def advance(self, windows: Windows) -> Complexes:
         """Update through all windows in order, and return the owner's estimate after each."""
         estimates = np.empty((len(windows.owner), self.length), np.complex128)
-        bounds, update = windows.bounds.tolist(), self.estimator.update
-        with np.errstate(all="ignore"):  # a run that diverges is counted as such
-            for place, row in enumerate(windows.owner.tolist()):
-                if bounds[place] < bounds[place + 1] and not self._diverged(row):
-                    self[row] = update(self[row], windows.cut(bounds[place], bounds[place + 1]))
-                estimates[place] = self.estimate(row)
+        bounds = windows.bounds.tolist()
+        for place, row in enumerate(windows.owner.tolist()):
+            if bounds[place] < bounds[place + 1]:
+                self.update(row, windows.cut(bounds[place], bounds[place + 1]))
+            estimates[place] = self.estimate(row)
         return estimates
 
     def _diverged(self, row: int) -> bool:

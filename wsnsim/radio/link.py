@@ -40,11 +40,14 @@ class Budget:
     error_spread: Any
     noise_variance: Any
 
-    def realize(self, scatter: Any, error: Any) -> tuple[Any, Any, Any]:
-        """h, its estimate ĥ = h + ε, and whether the packet gets through; ``error`` is CN(0, 1) or None."""
+    def coefficients(self, scatter: Any, error: Any) -> tuple[Any, Any]:
+        """h, and its estimate ĥ = h + ε. ``error`` is CN(0, 1), or None."""
         h = self.law(scatter)
-        estimate = h if error is None else h + self.error_spread * error
-        return h, estimate, abs(h if self.alarm_knows_truth else estimate) >= self.threshold
+        return h, h if error is None else h + self.error_spread * error
+
+    def tested(self, h: Any, estimate: Any) -> Any:
+        """The size that must reach the threshold for the packet to get through."""
+        return abs(h if self.alarm_knows_truth else estimate)
 
 
 class Link(Parameters):

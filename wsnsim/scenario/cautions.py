@@ -121,7 +121,7 @@ def _unpaid_power(setup: Setup, snapshot: Snapshot) -> Iterator[str]:
         return
     for sender, receiver, place, _ in snapshot.links:
         level = setup.levels[place]
-        frame_bytes = level.mac.payload(setup.length) + level.mac.overhead_bytes
+        frame_bytes = setup.frame_bytes(level)
         airtime_s = level.mac.airtime_ns(frame_bytes) / NS_PER_S
         power_w = of_node(level.link.transmit_power_w, sender)
         distance_m = float(setup.deployment.distance_m(sender, receiver))

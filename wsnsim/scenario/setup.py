@@ -146,6 +146,9 @@ class Setup:
             rank[np.lexsort([[by_id[name] for name in ids[: self.nodes]], *coordinates])] = np.arange(self.nodes)
         return rank
 
+    def frame_bytes(self, level: Level) -> int:
+        return level.mac.payload(self.length) + level.mac.overhead_bytes
+
     def clock(self, node: int, stream: Stream) -> TrueTime | None:
         """Of a sensor or a dedicated head. None for one that keeps true time."""
         clock = self.scenario.timing.clock

@@ -9,6 +9,7 @@ from wsnsim.core import limits
 from wsnsim.core.rules import integer
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.engine import Run
+from wsnsim.engines.events.observers.tracing import Tracer
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.memory import check_memory, require_memory
 
@@ -35,11 +36,12 @@ def check_traceable(setup: Setup) -> None:
 def trace_run(setup: Setup, run: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The packets and the frames."""
     check_traceable(setup)
-    replay = Run(setup, integer(0, limits.RUNS - 1).check(run, "run"), traced=True)
+    replay = Run(setup, integer(0, limits.RUNS - 1).check(run, "run"))
+    tracer = Tracer(replay.env)
+    replay.points.attach(tracer)
     with np.errstate(over="ignore", invalid="ignore"):
         replay.simulate()
-    tracer, ids = replay.world.tracer, setup.deployment.ids
-    assert tracer
+    ids = setup.deployment.ids
     return _table(tracer.packets, _PACKET_COLUMNS, ids), _table(tracer.frames, _FRAME_COLUMNS, ids)
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from wsnsim.core.units import NS_PER_S, from_db, to_db
-from wsnsim.engines.events.node import ENERGY_USES
-from wsnsim.engines.tally import Tally
+from wsnsim.engines.tally import ENERGY_USES, Tally
 from wsnsim.radio.fates import FATES
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup

@@ -1,60 +1,109 @@
-"""What travels."""
+"""What travels, and what it meets on the way."""
 
+import copy
 from collections.abc import Callable
-from typing import Final
+from typing import ClassVar, NamedTuple, Self
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.radio import fates
+from wsnsim.core.compiled import kernel
 
-Reception = tuple[complex, complex, float, bool, float, tuple[int, bool, float]]
-"""One transmission: a, â, the noise variance, whether it cleared the threshold, |h|², and its link."""
 
-GAIN: Final = 0
-ESTIMATED_GAIN: Final = 1
-NOISE: Final = 2
-STRONG: Final = 3
-FADING: Final = 4
-LINK: Final = 5  # the sender, and the level's noise_counts and noise_share
+class LinkNoise(NamedTuple):
+    """The noise of one sender's link."""
 
-_NOBODY = [0] * len(fates.FATES)
+    variance: float  # σ², in each entry
+    spread: complex  # σ
+    sender: int
+    counts: bool  # does the hop add to a packet's noise gain?
+    share: float  # σ² over the variance that an estimator can assume for this sender
+
+
+class Fade(NamedTuple):
+    """What one transmission meets."""
+
+    gain: complex  # a: h sqrt(P / r^α) on an analog link, 1 on a digital one
+    estimated_gain: complex  # â: the same with the receiver's estimate ĥ
+    margin: float  # the root of the SNR over its threshold, |h| / (r / r°)^(α/2). Below 1 the link has failed
+    power: float  # |h|²
+    noise: LinkNoise
+
+
+class Leg(NamedTuple):
+    """One kind of frame from one node to another."""
+
+    level: int
+    sender: int
+    receiver: int
+    frame_bytes: int
+    kind: str = "data"  # or "ack"
 
 
 class Packet:
-    """Sample ``number`` of a node. It carries its address and its hops, from which its values follow."""
+    """Sample ``number`` of a node. Links and equalizers change its values in place."""
 
-    __slots__ = ("alarm", "counts", "hops", "node", "number", "sampled_ns")
+    __slots__ = (
+        "fades",
+        "node",
+        "noise_draw",
+        "noise_gain",
+        "noise_scale",
+        "noise_variance",
+        "number",
+        "probe_power",
+        "sampled_ns",
+        "values",
+    )
 
-    def __init__(self, node: int, number: int, sampled_ns: int, counts: list[int]) -> None:
-        self.node, self.number, self.sampled_ns, self.counts = node, number, sampled_ns, counts
-        self.hops: tuple[Reception, ...] = ()
-        self.alarm = False
+    kind: ClassVar[str] = "sample"
 
-    def end(self, fate: int) -> None:
-        self.counts[fate] += 1
+    def __init__(
+        self, node: int, number: int, sampled_ns: int, values: Complexes, noise_draw: Complexes, probe_power: float
+    ) -> None:
+        self.node = node
+        self.number = number
+        self.sampled_ns = sampled_ns
+        self.values = values  # z = [u, d]; then ẑ as received, and z̄ once equalized
+        self.fades: tuple[Fade, ...] = ()  # one for each hop so far
+        # Link noise is addressed by the sample, so that both engines and any route give it the same luck.
+        self.noise_draw = noise_draw  # CN(0, 1) numbers, as many as the values
+        self.noise_scale = 0j  # the values hold this multiple of them
+        self.probe_power = probe_power  # the mean power of its noise-only samples, per unit of noise variance
+        self.noise_variance = 0.0  # q = Σ |g|² σ², as far as the receivers can know it
+        self.noise_gain = 0.0  # Σ |g|²
 
-    def arrive(self) -> None:
-        """It has reached its last fusion center. Only a trace cares."""
-
-    def shadow(self) -> "Packet":
-        """A copy whose fate nobody counts, for an estimator that uses the packet on the side."""
-        copy = Packet(self.node, self.number, self.sampled_ns, _NOBODY)
-        copy.hops, copy.alarm = self.hops, self.alarm
-        return copy
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.values = self.values.copy()
+        return twin
 
 
 class Message(Packet):
-    """Estimates on their way from one head to another."""
+    """Estimates on their way from one head to another. The values are those of each estimator in turn."""
 
-    __slots__ = ("degree", "estimates", "information", "row")
+    __slots__ = ("degree", "information", "row")
 
-    estimates: Complexes  # one row for each estimator
+    kind = "estimate"
+
+    row: int  # of the sending head; one node may be head in several tiers
     information: float
     degree: int
-    row: int  # one node may be head in several tiers
 
 
 Route = Callable[[Packet], None]
 
 
-def no_route(packet: Packet) -> None:
-    packet.end(fates.NO_ROUTE)
+# NumPy takes six times as long over a short array.
+
+
+@kernel
+def scale(values: Complexes, factor: complex) -> None:
+    """values ← factor × values."""
+    for entry in range(len(values)):
+        values[entry] *= factor
+
+
+@kernel
+def scale_and_add(values: Complexes, factor: complex, other: Complexes, other_factor: complex) -> None:
+    """values ← factor × values + other_factor × other."""
+    for entry in range(len(values)):
+        values[entry] = factor * values[entry] + other_factor * other[entry]

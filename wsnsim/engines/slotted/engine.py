@@ -98,7 +98,8 @@ class _Batch:
     def advance(self, cells: Cells, shape: tuple[int, int, int], scatter: Complexes, error: Complexes | None) -> None:
         setup, full, count = self._setup, self._budget, len(scatter)
         budget = replace(full, threshold=full.threshold[:count], error_spread=full.error_spread[:count])
-        h, estimate, passed = budget.realize(scatter, error)
+        h, estimate = budget.coefficients(scatter, error)
+        passed = budget.tested(h, estimate) >= budget.threshold
         sent = self._sent(cells)
         passed = passed if sent is None else passed & sent
         count_deliveries(passed.reshape(shape), self._age, self._delivered, self._age_sum)

@@ -1,6 +1,6 @@
 """A shared radio channel.
 
-Nobody is woken by a frame. The medium keeps the frames that are on the air, and works out what one
+Nobody is woken by a frame. The air keeps the frames that are on the air, and works out what one
 node heard only when that node assesses the channel, or when a frame addressed to it ends.
 """
 
@@ -36,7 +36,7 @@ class Frame:
         return math.inf if node == self.sender else self.links.mean_power_w(self.sender, node)
 
 
-class Medium:
+class Air:
     def __init__(self) -> None:
         self._frames: deque[Frame] = deque()
         self._memory_ns = 1_000_000  # how long an ended frame is kept, for assessments that look back
@@ -89,10 +89,10 @@ class Medium:
             for other in frame.overlaps
         )
 
-    def end(self, frame: Frame, analog: bool) -> int:
+    def end(self, frame: Frame, fate_when_weak: int) -> int:
         """The frame's outcome; ``USED`` stands for received."""
         others, frame.overlaps = frame.overlaps, []
-        if not frame.strong and not analog:
+        if not frame.strong and fate_when_weak == fates.FADED:
             return fates.FADED
         if frame.strong and frame.links.level.mac.reception == "sinr":
             if not frame.locked:

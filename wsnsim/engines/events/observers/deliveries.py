@@ -9,21 +9,22 @@ from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.compiled import kernel
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.scheduling import Environment
 from wsnsim.engines.tally import LATENCY_BIN_RATIO, LATENCY_BINS
 from wsnsim.scenario.setup import Setup
 
 
 class Deliveries:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, env: Environment, setup: Setup) -> None:
+        self._env = env
         self._duration_ns = setup.duration_ns
         self._log: list[int] = []
         self._counts = np.zeros((3, setup.nodes), np.int64)  # packets, the freshest sample's time, and when it came
         self._sums = np.zeros((2, setup.nodes))  # latency, and the integral of the age
         self._histogram = np.zeros((2, LATENCY_BINS))  # how many latencies above zero, and their sum
 
-    def add(self, packet: Packet, now: int) -> None:
-        packet.arrive()
-        self._log += (packet.node, packet.sampled_ns, now)
+    def on_delivered(self, packet: Packet) -> None:
+        self._log += (packet.node, packet.sampled_ns, self._env.now)
         if len(self._log) >= 12_000:
             self._settle()
 
@@ -39,7 +40,9 @@ class Deliveries:
 
     def sums(self) -> dict[str, Any]:
         self._settle()
-        (delivered, freshest, since), (latency, area), end = self._counts, self._sums, self._duration_ns
+        delivered, freshest, since = self._counts
+        latency, area = self._sums
+        end = self._duration_ns
         area = area + (end - since) * ((end - freshest) / 2 + (since - freshest) / 2)
         sums = {"delivered": delivered, "latency_s": latency / NS_PER_S, "mean_age_s": area / end / NS_PER_S}
         return sums | {"latency_histogram": self._histogram * [[1], [1 / NS_PER_S]]} if latency.any() else sums

@@ -1,0 +1,158 @@
+"""The estimators of all fusion centers in a run, and all that the network does to them.
+
+That is five things: update with a window, send an estimate, combine, adopt, and read. An estimate is current
+whenever anyone looks. A user's own estimator is called at each update, and the compiled ones in batches.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.errors import refusal
+from wsnsim.core.rules import of_nodes
+from wsnsim.engines.events.backlog import Backlog
+from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.scheduling import Environment
+from wsnsim.engines.events.windows import window_of
+from wsnsim.estimators.combiners import Combiner, Reports
+from wsnsim.estimators.compiled import StackedBank
+from wsnsim.estimators.window import Windows
+from wsnsim.scenario.setup import Setup
+
+SINK_ROW = 0
+_ENOUGH = 4096  # packets or readings in a batch
+
+Record = Callable[[Integers, Integers, Integers, Complexes], None]
+"""Takes readings: their rows, steps, whether each is of the main curve, and the estimates of each estimator."""
+
+
+class Estimates:
+    """Row 0 holds the sink's states, and row 1 + tier × nodes + node those of a head."""
+
+    def __init__(self, setup: Setup, record: Record) -> None:
+        scenario = setup.scenario
+        self._setup = setup
+        self._record = record
+        rows = 1 + len(scenario.tiers) * len(setup.deployment.ids)
+        self._banks = [estimator.bank(rows, setup.length, setup.nodes) for estimator in scenario.estimators]
+        self._own = {place: bank for place, bank in enumerate(self._banks) if not isinstance(bank, StackedBank)}
+        self._backlogs: dict[bool, Backlog] = {}  # by whether their packets are equalized
+        for equalized in (True, False):
+            compiled = {place: bank for place, bank in enumerate(self._banks) if place not in self._own}
+            banks = {place: bank for place, bank in compiled.items() if bank.estimator.equalized == equalized}
+            if banks or (equalized and scenario.tiers):  # information comes from equalized packets, whoever uses them
+                self._backlogs[equalized] = Backlog(setup, banks, equalized)
+        self._sensor_noise = of_nodes(scenario.signal.noise_variance, setup.nodes)
+        self._information = np.zeros(rows)
+        self._readings: list[int] = []  # row, step, and whether it is of the main curve, for each in turn
+        self._own_readings: dict[int, list[Complexes]] = {place: [] for place in self._own}
+        self._unsettled = 0
+
+    def start(self, row: int, donor: int | None = None) -> None:
+        """Give a row fresh states, or copies of another row's."""
+        self.settle()
+        self._information[row] = 0
+        for bank in self._banks:
+            if donor is None:
+                bank.start(row)
+            else:
+                bank[row] = copy.deepcopy(bank[donor])
+
+    def update(self, row: int, packets: Sequence[Packet], now: int, equalized: bool) -> None:
+        """Of the estimators that take such packets."""
+        if self._own:
+            self._update_own(row, packets, now, equalized)
+        if equalized in self._backlogs:
+            self._backlogs[equalized].add(row, packets, now)
+            self._unsettled += len(packets)
+            if self._unsettled >= _ENOUGH:
+                self.settle()
+
+    def _update_own(self, row: int, packets: Sequence[Packet], now: int, equalized: bool) -> None:
+        if banks := [bank for bank in self._own.values() if bank.estimator.equalized == equalized]:
+            window = window_of(packets, now, self._setup.length, self._setup.scenario.fusion, probed=True)
+            for column in window:
+                column.flags.writeable = False  # several estimators are given the same packets
+            for bank in banks:
+                bank.update(row, window)
+
+    def current(self, row: int) -> Complexes:
+        """To send: shaped (estimators, length)."""
+        self.settle()
+        return np.array([bank.estimate(row) for bank in self._banks], np.complex128)
+
+    def information(self, row: int) -> float:
+        self.settle()
+        return float(self._information[row])
+
+    def combine(self, row: int, combiner: Combiner, reports: Reports, inherit_information: bool) -> None:
+        combined = np.asarray(combiner.combine(reports))
+        if combined.shape != (expected := reports.estimates.shape[1:]):
+            raise refusal(combined.shape, f"{combiner.kind!r} to give the shape {expected}", "combiner")
+        self.adopt(row, combined.astype(np.complex128, copy=False))
+        if inherit_information:
+            self._information[row] = reports.information.sum()
+
+    def adopt(self, row: int, estimates: Complexes) -> None:
+        self.settle()
+        for bank, estimate in zip(self._banks, estimates, strict=True):
+            bank.adopt(row, estimate)
+
+    def read(self, row: int, step: int, main: bool) -> None:
+        """Put the row's estimates as they are now on its learning curve."""
+        self._readings += (row, step, main)
+        for backlog in self._backlogs.values():
+            backlog.mark(row)
+        for place, bank in self._own.items():
+            self._own_readings[place].append(bank.estimate(row).copy())
+        self._unsettled += 1
+        if self._unsettled >= _ENOUGH:
+            self.settle()
+
+    def settle(self) -> None:
+        """Do what has been put off."""
+        if not self._unsettled:
+            return
+        rows, steps, main = np.array(self._readings, np.int64).reshape(-1, 3).T
+        estimates = np.empty((len(self._banks), len(rows), self._setup.length), np.complex128)
+        for equalized, backlog in self._backlogs.items():
+            windows, marked = backlog.settle()
+            for place, values in marked.items():
+                estimates[place] = values
+            if equalized and self._setup.scenario.tiers:
+                self._add_information(windows)
+        for place, readings in self._own_readings.items():
+            estimates[place] = np.reshape(readings, estimates.shape[1:])
+            readings.clear()
+        self._record(rows, steps, main, estimates)
+        self._readings = []
+        self._unsettled = 0
+
+    def _add_information(self, windows: Windows) -> None:
+        weight = np.maximum(self._setup.scenario.fusion.weight(windows.age_s), 1e-300)
+        variance = self._sensor_noise[windows.sender] + windows.noise_variance / weight
+        precision = weight / np.maximum(variance, 1e-12)  # noiseless packets count alike, and not without bound
+        np.add.at(self._information, np.repeat(windows.owner, np.diff(windows.bounds)), precision)
+
+
+class Estimators:
+    """One fusion center's part of the ``Estimates``."""
+
+    def __init__(self, env: Environment, setup: Setup, estimates: Estimates, row: int) -> None:
+        self.take_raw = not all(estimator.equalized for estimator in setup.scenario.estimators)
+        self._one_at_a_time = setup.scenario.fusion.policy == "on-arrival"
+        self._env = env
+        self._estimates = estimates
+        self._row = row
+
+    def update(self, equalized: Sequence[Packet], raw: Sequence[Packet]) -> None:
+        if equalized:
+            self._update(equalized, True)
+        if raw:
+            self._update(raw, False)
+
+    def _update(self, packets: Sequence[Packet], equalized: bool) -> None:
+        for window in ([packet] for packet in packets) if self._one_at_a_time else (packets,):
+            self._estimates.update(self._row, window, self._env.now, equalized)

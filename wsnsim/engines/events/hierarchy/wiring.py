@@ -1,0 +1,143 @@
+"""Builds the links and channels that a plan's paths need, and keeps those still in use."""
+
+import itertools
+import weakref
+from collections import Counter, defaultdict, deque
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+
+from wsnsim.core.streams import Stream
+from wsnsim.engines.events.medium.air import Air
+from wsnsim.engines.events.medium.channel import Channel, Hop
+from wsnsim.engines.events.medium.radio import Instant, Station, Transmitter
+from wsnsim.engines.events.meter import block_size
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.packet import Leg, Packet, Route
+from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.processes.fusion_center import equalize
+from wsnsim.engines.events.processes.link import Link
+from wsnsim.engines.events.scheduling import Environment
+from wsnsim.radio import fates
+from wsnsim.scenario.levels import LinkMap
+from wsnsim.scenario.organizer import Path
+from wsnsim.scenario.setup import Setup
+
+
+class Wiring:
+    """Call ``route`` for each path of a plan, then ``finish``."""
+
+    def __init__(
+        self, env: Environment, setup: Setup, link_maps: Sequence[LinkMap], nodes: Sequence[Node], points: Points
+    ) -> None:
+        self._env = env
+        self._setup = setup
+        self._link_maps = link_maps
+        self._nodes = nodes
+        self._points = points
+        self._block = block_size(setup)
+        self._links: weakref.WeakSet[Link] = weakref.WeakSet()  # a dropped one lives on while it has a packet
+        self._instants: dict[tuple[int, int], Instant] = {}  # by level and sender
+        self._stations: dict[tuple[Hashable, int, int], Station] = {}  # by frequency, level and sender
+        self._airs: defaultdict[Hashable, Air] = defaultdict(Air)  # by frequency
+        self._senders: defaultdict[Hashable, set[tuple[int, int]]] = defaultdict(set)  # on each, under this plan
+        self._channels: dict[tuple[int, int, int], Channel] = {}  # by level, sender and receiver
+        self._former_channels: dict[tuple[int, int, int], Channel] = {}
+        self._opened: Counter[tuple[str, int, int]] = Counter()
+
+    def no_route(self, packet: Packet) -> None:
+        self._points.ended(packet, fates.NO_ROUTE)
+
+    def route(self, level: int, path: Path, cluster: int | None, destination: Route) -> Route:
+        """``cluster`` is the head whose cluster's frequency the path uses."""
+        frequencies = {"per-cluster": (level, cluster), "per-tier": level, "single": None}
+        frequency = frequencies[self._setup.scenario.network.channels]
+        frame_bytes = self._setup.frame_bytes(self._link_maps[level].level)
+        forwarding: deque[tuple[Route, Packet]] = deque()
+        route = destination
+        for sender, receiver in reversed(list(itertools.pairwise(path))):
+            last = receiver == path[-1]
+            hop = Hop(
+                sender=self._nodes[sender],
+                receiver=self._nodes[receiver],
+                leg=Leg(level, sender, receiver, frame_bytes),
+                outbox=self._transmitter(frequency, level, sender).outbox.put,
+                channel=self._channel(level, sender, receiver),
+                onward=route if last else _forwarder(route, forwarding),
+                last=last,
+            )
+            route = hop.send
+        return route
+
+    def finish(self) -> set[int]:
+        """Deal out the slots. Returns the nodes that some hop leads to."""
+        in_use = set()
+        for frequency, senders in self._senders.items():
+            for slot, sender in enumerate(sorted(senders)):
+                station = self._stations[frequency, *sender]
+                station.slot = slot
+                station.slots = len(senders)
+                in_use.add(station)
+        self._stations = {key: each for key, each in self._stations.items() if each in in_use or each.outbox.busy}
+        self._senders.clear()
+        self._former_channels, self._channels = self._channels, {}
+        return {receiver for _, _, receiver in self._former_channels}
+
+    def unfinished(self) -> Iterator[Packet]:
+        for link in self._links:
+            yield from link.unfinished()
+
+    def _stream(self, kind: str, level: int, node: int) -> Stream:
+        """A sensor's first link draws as it does in a star, whoever receives it."""
+        earlier = self._opened[kind, level, node]
+        self._opened[kind, level, node] += 1
+        return replace(self._nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else "")
+
+    def _channel(self, level: int, sender: int, receiver: int) -> Channel:
+        key = level, sender, receiver
+        if key in self._former_channels:
+            self._channels[key] = self._former_channels[key]
+        elif key not in self._channels:
+            stream = self._stream("link", level, sender)
+            self._channels[key] = Channel(
+                self._link_maps[level], sender, receiver, stream, self._setup.grid, self._block
+            )
+        return self._channels[key]
+
+    def _transmitter(self, frequency: Hashable, level: int, node: int) -> Transmitter:
+        links = self._link_maps[level]
+        if links.level.mac.instantaneous:
+            if (level, node) not in self._instants:
+                self._instants[level, node] = Instant(self._env)
+                self._start_link(self._instants[level, node])
+            return self._instants[level, node]
+        key = frequency, level, node
+        self._senders[frequency].add((level, node))
+        if key not in self._stations:
+            stream = self._stream("station", level, node)
+            air = self._airs[frequency]
+            self._stations[key] = Station(self._env, self._setup, self._nodes[node], links, air, stream, self._points)
+            self._start_link(self._stations[key])
+        return self._stations[key]
+
+    def _start_link(self, radio: Transmitter) -> None:
+        link = Link(self._env, radio, self._points)
+        self._links.add(link)
+        self._env.process(link.run())
+
+
+def _forwarder(next_hop: Route, forwarding: deque[tuple[Route, Packet]]) -> Route:
+    """A node in the middle of a route equalizes a packet and sends it on.
+
+    Hops that take no time would nest as deep as the route is long, so the route's forwarders take turns in a loop.
+    """
+
+    def forward(packet: Packet) -> None:
+        forwarding.append((next_hop, equalize(packet)))
+        if len(forwarding) > 1:
+            return
+        while forwarding:
+            send, waiting = forwarding[0]
+            send(waiting)
+            forwarding.popleft()
+
+    return forward

@@ -1,0 +1,43 @@
+"""The queue in front of a link that takes time."""
+
+from collections import deque
+
+import simpy
+
+from wsnsim.engines.events.medium.channel import Hop
+from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.scheduling import Done, Environment
+from wsnsim.radio import fates
+from wsnsim.radio.mac import Mac
+
+
+class Outbox:
+    """Like a ``simpy.Store``, but when full it drops a packet and never blocks the sender."""
+
+    def __init__(self, env: Environment, mac: Mac, points: Points) -> None:
+        self.waiting: deque[tuple[Hop, Packet]] = deque()
+        self._env = env
+        self._mac = mac
+        self._points = points
+        self._request: simpy.Event | None = None  # of a link that has nothing to do
+
+    @property
+    def busy(self) -> bool:
+        return self._request is None
+
+    def get(self) -> simpy.Event:
+        if self.waiting:
+            return Done(self._env, self.waiting.popleft())
+        self._request = self._env.event()
+        return self._request
+
+    def put(self, item: tuple[Hop, Packet]) -> None:
+        if self._request:
+            self._request.succeed(item)
+            self._request = None
+            return
+        self.waiting.append(item)
+        if self._mac.queue_packets is not None and len(self.waiting) > self._mac.queue_packets:
+            _, dropped = self.waiting.pop() if self._mac.queue_policy == "drop-newest" else self.waiting.popleft()
+            self._points.ended(dropped, fates.QUEUE_DROP)

@@ -1,0 +1,156 @@
+"""How a link gets on the air: at once, or through a radio that a MAC protocol steers."""
+
+import functools
+from collections.abc import Callable, Generator, Iterable
+from fractions import Fraction
+from typing import Any
+
+import simpy
+
+from wsnsim.core.streams import Stream
+from wsnsim.core.units import NS_PER_S
+from wsnsim.engines.events.medium.air import Air, Frame
+from wsnsim.engines.events.medium.channel import Hop
+from wsnsim.engines.events.medium.outbox import Outbox
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.packet import Fade, Leg, Packet
+from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.scheduling import Environment, Handover
+from wsnsim.radio import fates
+from wsnsim.radio.mac.base import Steps
+from wsnsim.scenario.levels import LinkMap
+from wsnsim.scenario.setup import Setup
+from wsnsim.sensing.clock import next_slot_ns
+
+Attempt = Generator[simpy.Event, Any, int]
+"""One transmission. Its value is a fate."""
+
+
+class Instant:
+    """The paper's medium: every sender has a channel of its own, and a frame takes no time."""
+
+    def __init__(self, env: Environment) -> None:
+        self.outbox = Handover[tuple[Hop, Packet]](env)
+
+    def access(self, hop: Hop, packet: Packet, transmit: Callable[[], Attempt]) -> Attempt:
+        return transmit()
+
+    def carry(self, fade: Fade, fate: int) -> Attempt:
+        return fate
+        yield
+
+    def queued(self) -> Iterable[Packet]:
+        return ()
+
+
+class Station:
+    """A node's queue and radio on one channel. This is the ``Radio`` that a MAC protocol is given."""
+
+    _hop: Hop
+    _packet: Packet
+    _transmit: Callable[[], Attempt]
+    _power_w: float  # of the latest frame at its receiver; an ACK meets the same fading
+
+    def __init__(
+        self, env: Environment, setup: Setup, node: Node, links: LinkMap, air: Air, stream: Stream, points: Points
+    ) -> None:
+        self._env = env
+        self._node = node
+        self._links = links
+        self._air = air
+        self._points = points
+        self._mac = links.level.mac
+        self._airtime_of = functools.cache(self._mac.airtime_ns)
+        self._sensitivity_w = links.sensitivity_w(node.number)
+        self._lots = stream.uniforms("bit-errors")
+        self.outbox = Outbox(env, self._mac, points)
+        self.airtime_ns = self._airtime_of(setup.frame_bytes(links.level))
+        self.slot = 0
+        self.slots = 1
+        self.uniform = stream.uniforms("backoff").__next__
+        self.wait = env.timeout
+        self.exact_ns = setup.grid.exact_ns
+
+    # What the link calls
+
+    def access(self, hop: Hop, packet: Packet, transmit: Callable[[], Attempt]) -> Steps:
+        self._hop = hop
+        self._packet = packet
+        self._transmit = transmit
+        return self._mac.access(self)
+
+    def carry(self, fade: Fade, fate: int) -> Attempt:
+        """Put the frame on the air. ``fate`` is what it would have if it were alone there."""
+        leg = self._hop.leg
+        fading = fade.power if self._links.by_distance else 1.0
+        self._power_w = self._links.mean_power_w(leg.sender, leg.receiver) * fading
+        frame = self._begin(leg, strong=fate == fates.USED)
+        yield self.wait(self.airtime_ns)
+        return self._air.end(frame, self._hop.channel.fate_when_weak)
+
+    def queued(self) -> Iterable[Packet]:
+        return (packet for _, packet in self.outbox.waiting)
+
+    # What the MAC protocol calls
+
+    def wait_for_slot(self, offset_ns: int, cycle_ns: Fraction | int) -> simpy.Event:
+        now = self._env.now
+        return self.wait(next_slot_ns(self._node.true_time or int, now, offset_ns, cycle_ns) - now)
+
+    def listen(self, duration_ns: int, after_ns: int = 0) -> simpy.Event:
+        self._points.listening(self._node, duration_ns)
+        return self.wait(after_ns + duration_ns)
+
+    def heard(self, duration_ns: int) -> float:
+        return self._air.mean_power_w(self._node.number, self._env.now, duration_ns) / self._sensitivity_w
+
+    def transmit(self, turnaround_ns: int = 0) -> Steps:
+        now = self._env.now
+        self._air.deafen(self._node.number, now, now + self.airtime_ns + 2 * turnaround_ns)
+        if turnaround_ns:
+            yield self.listen(turnaround_ns)
+        fate = yield from self._transmit()
+        return fate == fates.USED
+
+    def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
+        data, now = self._hop.leg, self._env.now
+        ack = Leg(data.level, data.receiver, data.sender, frame_bytes, "ack")
+        airtime_ns = self._airtime_of(frame_bytes)
+        self._air.deafen(ack.sender, now, now + airtime_ns + 2 * turnaround_ns)
+        yield self.listen(turnaround_ns)
+
+        self._points.sending(ack)
+        if not self._hop.receiver.is_up():
+            yield self.listen(airtime_ns)
+            return False
+        chance = self._links.answer_chance(data.sender, data.receiver, now / NS_PER_S)
+        frame = self._begin(ack, strong=chance == 1 or next(self._lots) < chance)
+        yield self.listen(airtime_ns)
+
+        fate = self._air.end(frame, self._hop.channel.fate_when_weak)
+        self._points.receiving(ack)
+        if not self._node.is_up():
+            fate = fates.NODE_DOWN
+        self._points.frame_ended(self._packet, ack, frame.start_ns, fate)
+        return fate == fates.USED
+
+    def _begin(self, leg: Leg, strong: bool) -> Frame:
+        now = self._env.now
+        frame = Frame(
+            self._links,
+            leg.sender,
+            leg.receiver,
+            start_ns=now,
+            end_ns=now + self._airtime_of(leg.frame_bytes),
+            bits=8 * leg.frame_bytes,
+            power_w=self._power_w,
+            sensitivity_w=self._sensitivity_w,
+            strong=strong,
+            lot=next(self._lots),
+        )
+        if self._mac.reception != "always":
+            self._air.begin(frame)
+        return frame
+
+
+Transmitter = Instant | Station

@@ -1,0 +1,77 @@
+"""A sensor's instrument: when it samples, and what it then reads. Readings are drawn ahead, in blocks."""
+
+import itertools
+import operator
+from collections.abc import Iterable
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.streams import Cells, normals
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.receiver import probe_powers
+from wsnsim.scenario.setup import Setup, Source
+from wsnsim.sensing.sampling import ASLEEP, Instants
+
+Reading = tuple[Complexes, Complexes, float]
+"""z = [u, d], and the luck that it will have on links: the ``noise_draw`` and ``probe_power`` of its packet."""
+
+_NUMBERS_HELD = 2**21  # by all the sensors together
+
+
+def block_size(setup: Setup) -> int:
+    """How far ahead to draw: so far that a draw costs little, unless a large network would run short of memory."""
+    affordable = _NUMBERS_HELD // (setup.nodes * (setup.length + 1))
+    needed = int(setup.samples_per_run / setup.nodes) + 1
+    return max(8, min(affordable, needed, 1024))
+
+
+class Meter:
+    _reading: Reading
+
+    def __init__(self, setup: Setup, source: Source, node: Node) -> None:
+        self._setup = setup
+        self._source = source
+        self._node = node
+        self._latest_ns = 0
+
+    def instants(self) -> Instants:
+        """The number and the time of each sample. The number is ``ASLEEP`` if none is to be taken then."""
+        setup = self._setup
+        schedule = setup.scenario.timing.instants(
+            self._node.stream, setup.grid, setup.duration_ns, self._node.true_time
+        )
+        size = block_size(setup)
+        while True:
+            block = self._recorded(list(itertools.islice(schedule, size)))
+            for instant, self._reading in zip(block, self._draw(block), strict=True):  # noqa: B020
+                yield instant
+
+    def sample(self) -> Reading:
+        """At the instant that was last given out."""
+        return self._reading
+
+    def _recorded(self, block: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        if not self._setup.recording:
+            return block
+        rows = self._setup.recording.row[self._node.number]
+        return [(number if 0 <= number < len(rows) and rows[number] >= 0 else ASLEEP, time) for number, time in block]
+
+    def _draw(self, block: list[tuple[int, int]]) -> Iterable[Reading]:
+        scenario = self._setup.scenario
+        numbers = np.fromiter(map(operator.itemgetter(0), block), np.int64, len(block))
+        cells = Cells.of(self._node.stream.run, self._node.number, np.maximum(numbers, 0))
+        values = self._source.sample(cells, self._times_ns(block))
+        noise_draws = normals(scenario.seed, "link-noise", cells, len(values))
+        probes = probe_powers(scenario, cells)
+        powers = [1.0] * len(block) if probes is None else probes.tolist()
+        return zip(values.T.copy(), noise_draws.T.copy(), powers, strict=True)
+
+    def _times_ns(self, block: list[tuple[int, int]]) -> Integers:
+        """As the sensor will meet them: never before its last sample, and within the run."""
+        if not self._setup.scenario.signal.moves:
+            return np.zeros(len(block), np.int64)
+        last_ns = self._setup.duration_ns - 1
+        times_ns = np.maximum.accumulate([min(max(time, self._latest_ns), last_ns) for _, time in block])
+        self._latest_ns = int(times_ns[-1])
+        return times_ns

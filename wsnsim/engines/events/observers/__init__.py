@@ -1,0 +1,1 @@
+"""What hangs on the named points: energy, outages, counts, curves and traces."""

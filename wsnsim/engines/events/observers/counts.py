@@ -1,0 +1,36 @@
+"""Counts packets, frames and fates."""
+
+from typing import Any
+
+import numpy as np
+
+from wsnsim.engines.events.packet import Leg, Packet
+from wsnsim.radio.fates import FATES
+from wsnsim.scenario.setup import Setup
+
+
+class Counts:
+    def __init__(self, setup: Setup) -> None:
+        self._has_tiers = bool(setup.scenario.tiers)
+        self._packets = [0] * setup.nodes
+        self._transmissions = 0
+        self._message_fates = [0] * len(FATES)
+        self._fates = {  # by kind, node and fate; all nodes share one count of their estimates
+            "sample": [[0] * len(FATES) for _ in range(setup.nodes)],
+            "estimate": [self._message_fates] * len(setup.deployment.ids),
+        }
+
+    def on_sampled(self, packet: Packet) -> None:
+        self._packets[packet.node] += 1
+
+    def on_sent(self, leg: Leg) -> None:
+        self._transmissions += 1
+
+    def on_ended(self, packet: Packet, fate: int) -> None:
+        self._fates[packet.kind][packet.node][fate] += 1
+
+    def sums(self) -> dict[str, Any]:
+        sums = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
+        if self._has_tiers:
+            sums["message_fates"] = self._message_fates
+        return {name: np.array(counts) for name, counts in sums.items()}

@@ -1,0 +1,57 @@
+"""The named points on a packet's way. Processes announce what happens, and know nothing of who listens."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.packet import Leg, Message, Packet
+
+
+def _nobody(*_: object) -> None:
+    pass
+
+
+@dataclass(slots=True)
+class Points:
+    sampled: Callable[[Packet], None] = _nobody
+    """A sensor has made a packet."""
+    sending: Callable[[Leg], None] = _nobody
+    """A frame is about to begin. Its sender may die of it, and then it does not."""
+    sent: Callable[[Leg], None] = _nobody
+    """A frame of data has begun."""
+    receiving: Callable[[Leg], None] = _nobody
+    """A frame has reached its receiver, whole or not. The receiver may die of it."""
+    frame_ended: Callable[[Packet, Leg, int, int], None] = _nobody
+    """With its start in nanoseconds and its fate, where ``USED`` stands for received."""
+    listening: Callable[[Node, int], None] = _nobody
+    """A MAC turns its receiver on, for so many nanoseconds."""
+    delivered: Callable[[Packet], None] = _nobody
+    """A sample has reached its last fusion center, and passed the alarm."""
+    fusing: Callable[[Node, int], None] = _nobody
+    """A fusion center is about to use so many packets. It may die of it."""
+    ended: Callable[[Packet, int], None] = _nobody
+    """With its fate. Every packet and message comes here exactly once."""
+    estimate_sent: Callable[[Message], None] = _nobody
+    estimate_delivered: Callable[[Message], None] = _nobody
+    switched: Callable[[Node], None] = _nobody
+    """A node has failed, recovered or died."""
+    period_began: Callable[[], None] = _nobody
+    """Heads and routes are about to be looked over."""
+    rewired: Callable[[set[int]], None] = _nobody
+    """Routes have been made. These nodes lead or forward, and so keep their receivers on."""
+    step_ended: Callable[[int], None] = _nobody
+    """The learning curve has its point for this step."""
+
+    def attach(self, observer: object) -> None:
+        """Have each method ``on_NAME`` of the observer called at the point NAME, after those attached before."""
+        for field in fields(self):
+            if listener := getattr(observer, f"on_{field.name}", None):
+                setattr(self, field.name, _both(getattr(self, field.name), listener))
+
+
+def _both(first: Callable[..., None], second: Callable[..., None]) -> Callable[..., None]:
+    def call(*arguments: object) -> None:
+        first(*arguments)
+        second(*arguments)
+
+    return second if first is _nobody else call

@@ -1,0 +1,94 @@
+"""The fusion center: the sink, and every head. Numbers in brackets are the equations of Abdolee and Champagne."""
+
+import math
+
+from wsnsim.engines.events.estimates import Estimators
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.packet import Packet, Route, scale
+from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.policies import UPDATE_DUE, Policy
+from wsnsim.engines.events.scheduling import Process
+from wsnsim.radio.fates import ALARM, NO_ROUTE, NODE_DOWN, STALE, USED
+
+
+class FusionCenter:
+    def __init__(self, node: Node, policy: Policy, estimators: Estimators, points: Points, relay: Route | None) -> None:
+        self.node = node
+        self.inbox = policy.inbox  # links put packets in it, and the policy UPDATE_DUE
+        self.window: list[Packet] = []  # equalized, and waiting for the next update
+        self.in_office = True
+        self._raw: list[Packet] = []  # as received, for conventional CLMS: no alarm and no equalizer
+        self._policy = policy
+        self._estimators = estimators
+        self._points = points
+        self._relay = relay  # at a head that passes packets up. Their fate is then decided above
+
+    def run(self) -> Process:
+        while True:
+            # Gather packets, until the policy says that an update is due.
+            while (packet := (yield self.inbox.get())) is not UPDATE_DUE:
+                if not self.is_open_to(packet):
+                    continue
+                if self._estimators.take_raw:
+                    self._raw.append(equalize(packet.copy(), g=1 + 0j))
+                    self._policy.heard_raw()
+
+                # Raise the alarm: the indicator I(i) of (10) is 0, so the packet is left out of the sum.
+                if raises_alarm(packet):
+                    self._points.ended(packet, ALARM)
+                    continue
+
+                self.window.append(equalize(packet))
+                if self._relay:
+                    self._relay(packet.copy())
+                else:
+                    self._points.delivered(packet)
+                self._policy.heard(packet)
+
+            # Update every estimator: CLMS by (14), BC-CLMS by (25). Their recursions are in estimators/lms.py.
+            if self.window or self._raw:
+                self._update()
+
+    def is_open_to(self, packet: Packet) -> bool:
+        """If not, this is the packet's end."""
+        up = self.node.is_up()
+        if not (up and self.in_office):
+            self._points.ended(packet, NO_ROUTE if up else NODE_DOWN)
+        return up and self.in_office
+
+    def _update(self) -> None:
+        fresh, stale = self._policy.by_age(self.window)
+        raw, _ = self._policy.by_age(self._raw)
+        self.window, self._raw = [], []
+        self._points.fusing(self.node, len(fresh))
+        up = self.node.is_up()
+        if up:
+            self._estimators.update(fresh, raw)
+        if not self._relay:
+            for packet in stale:
+                self._points.ended(packet, STALE)
+            for packet in fresh:
+                self._points.ended(packet, USED if up else NODE_DOWN)
+
+
+def raises_alarm(packet: Packet) -> bool:
+    """Is its SNR below the threshold? A head's own sample has crossed no link."""
+    return bool(packet.fades) and packet.fades[-1].margin < 1
+
+
+def equalize(packet: Packet, g: complex | None = None) -> Packet:
+    """z̄ = g ẑ, (4) and (5), with g = 1 / â (6). That leaves z + g × noise, (7) and (8)."""
+    if not packet.fades:
+        return packet
+    _, estimated_gain, _, _, noise = packet.fades[-1]
+    if g is None:
+        g = 1 / (estimated_gain or math.nan)
+    scale(packet.values, g)
+    packet.noise_scale *= g
+
+    # q = |g|² σ² is what BC-CLMS compensates for. The noise of earlier hops passes through like data.
+    g_squared = (g * g.conjugate()).real
+    a_squared = (estimated_gain * estimated_gain.conjugate()).real
+    packet.noise_variance = g_squared * (a_squared * packet.noise_variance + noise.variance)
+    packet.noise_gain = g_squared * (a_squared * packet.noise_gain + noise.counts)
+    return packet

@@ -1,0 +1,35 @@
+"""The sensor. Numbers in brackets are the equations of Abdolee and Champagne."""
+
+from wsnsim.engines.events.meter import Meter
+from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.packet import Packet, Route
+from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.scheduling import AlarmClock, Process
+from wsnsim.sensing.sampling import ASLEEP
+
+
+class Sensor:
+    def __init__(self, node: Node, meter: Meter, alarm_clock: AlarmClock, points: Points, uplink: Route) -> None:
+        self.node = node
+        self.uplink = uplink  # its link's outbox; at a head, its own fusion center. It changes with the routes
+        self._meter = meter
+        self._alarm_clock = alarm_clock
+        self._points = points
+
+    def run(self) -> Process:
+        now = 0
+        for number, time_ns in self._meter.instants():
+            # Wait for the sampling instant.
+            if time_ns > now:
+                now = time_ns
+                yield self._alarm_clock.until(now)
+            if number == ASLEEP or not self.node.is_up():
+                continue
+
+            # Take the sample z = [u, d], where d = u w° + v (1).
+            z, noise_draw, probe_power = self._meter.sample()
+            packet = Packet(self.node.number, number, now, z, noise_draw, probe_power)
+            self._points.sampled(packet)
+
+            # Hand it to the link.
+            self.uplink(packet)
