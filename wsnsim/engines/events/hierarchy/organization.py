@@ -1,13 +1,14 @@
 """Makes a new plan when one is due, and connects everybody as it says."""
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from wsnsim.core.arrays import Reals
 from wsnsim.engines.events.hierarchy.office import Office
-from wsnsim.engines.events.hierarchy.wiring import Wiring
+from wsnsim.engines.events.hierarchy.wiring import Wiring, forwarder
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.processes.sensor import Sensor
@@ -93,6 +94,8 @@ class Organization:
             parent = self._office.head_at(level, path[-1])
             destination = parent.receive_sample if tier.mode == "relay" else parent.receive_report
             head.uplink = self._wiring.route(level, path, path[-1], destination)
+            if tier.mode == "relay" and len(path) > 1:
+                head.uplink = forwarder(head.uplink, deque())
             head.reports = tier.feedback or node not in plan.idle[place]
             if head.reports:
                 parent.peers[head.row] = 0

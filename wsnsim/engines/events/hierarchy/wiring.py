@@ -62,7 +62,7 @@ class Wiring:
                 leg=Leg(level, sender, receiver, frame_bytes),
                 outbox=self._transmitter(frequency, level, sender).outbox.put,
                 channel=self._channel(level, sender, receiver),
-                onward=route if last else _forwarder(route, forwarding),
+                onward=route if last else forwarder(route, forwarding),
                 last=last,
             )
             route = hop.send
@@ -125,7 +125,7 @@ class Wiring:
         self._env.process(link.run())
 
 
-def _forwarder(next_hop: Route, forwarding: deque[tuple[Route, Packet]]) -> Route:
+def forwarder(next_hop: Route, forwarding: deque[tuple[Route, Packet]]) -> Route:
     """A node in the middle of a route equalizes a packet and sends it on.
 
     Hops that take no time would nest as deep as the route is long, so the route's forwarders take turns in a loop.

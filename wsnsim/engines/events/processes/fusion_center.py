@@ -38,11 +38,13 @@ class FusionCenter:
                     self._points.ended(packet, ALARM)
                     continue
 
-                self.window.append(equalize(packet))
                 if self._relay:
                     self._relay(packet.copy())
                 else:
                     self._points.delivered(packet)
+
+                # Equalize.
+                self.window.append(equalize(packet))
                 self._policy.heard(packet)
 
             # Update every estimator: CLMS by (14), BC-CLMS by (25). Their recursions are in estimators/lms.py.
