@@ -213,3 +213,12 @@ def test_a_rule_that_names_a_dead_head_is_refused():
 
     with pytest.raises(wsnsim.InputError, match=r"tiers.0.clustering: got \[0\]; expected the numbers of living"):
         run(field({"clustering": Stubborn()}, timing={"outages": [{"node": 0, "from_s": 3}]}))
+
+
+@pytest.mark.parametrize("top", [{"mode": "diffusion", "combiner": "metropolis", "neighbor_range_m": 300}, {}])
+def test_a_relay_that_is_its_own_upper_head_changes_nothing(top):
+    """Its packets are equalized once, and it is nobody's neighbour."""
+    heads = {"clustering": {"heads": [0, 2, 4, 6]}, "link": PERFECT}
+    alone = ring(nodes=12, tiers=[heads | top])
+    stacked = alone.replace(tiers=[heads | {"mode": "relay"}, heads | top])
+    np.testing.assert_allclose(run(stacked)["mean_error"], run(alone)["mean_error"], atol=1e-12)

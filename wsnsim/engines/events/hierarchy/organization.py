@@ -92,10 +92,11 @@ class Organization:
                 continue
             head = self._office.heads[place][node]
             parent = self._office.head_at(level, path[-1])
-            destination = parent.receive_sample if tier.mode == "relay" else parent.receive_report
-            head.uplink = self._wiring.route(level, path, path[-1], destination)
-            if tier.mode == "relay" and len(path) > 1:
-                head.uplink = forwarder(head.uplink, deque())
+            if tier.mode == "relay":
+                onward = self._wiring.route(level, path, path[-1], parent.receive_sample)
+                head.uplink = forwarder(onward, deque()) if len(path) > 1 else onward
+                continue
+            head.uplink = self._wiring.route(level, path, path[-1], parent.receive_report)
             head.reports = tier.feedback or node not in plan.idle[place]
             if head.reports:
                 parent.peers[head.row] = 0
