@@ -18,12 +18,21 @@ from wsnsim.core.kernel_cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No assumption about NaN or infinity is made: a diverging run must stay visible.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the interpreter lock, and cache on disk where a folder is writable."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _compile(function, nogil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """The same for one that is over in less time than releasing the lock takes."""
+    return _compile(function, nogil=False)
+
+
+def _compile(function: Function, nogil: bool) -> Function:
+    compiled = numba.njit(nogil=nogil, **_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)

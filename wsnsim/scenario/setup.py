@@ -108,6 +108,11 @@ class Setup:
         return stack_levels(sensors, scenario.tiers, lists_edges)
 
     @property
+    def uses_raw_packets(self) -> bool:
+        """Does some estimator take them with no alarm and no equalizer?"""
+        return not all(estimator.equalized for estimator in self.scenario.estimators)
+
+    @property
     def sample_levels(self) -> list[Level]:
         """Those that carry samples. The rest carry estimates."""
         return self.levels[: 1 + sum(tier.mode == "relay" for tier in self.scenario.tiers)]

@@ -11,7 +11,7 @@ from wsnsim.engines.events.hierarchy.office import Office
 from wsnsim.engines.events.hierarchy.organization import Organization
 from wsnsim.engines.events.hierarchy.wiring import Wiring
 from wsnsim.engines.events.meter import Meter
-from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.node import DrainingNode, Node
 from wsnsim.engines.events.observers.counts import Counts
 from wsnsim.engines.events.observers.deliveries import Deliveries
 from wsnsim.engines.events.observers.energy import Batteries
@@ -20,7 +20,7 @@ from wsnsim.engines.events.observers.outages import schedule_outages
 from wsnsim.engines.events.observers.recorder import Recorder
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.processes.sensor import Sensor
-from wsnsim.engines.events.scheduling import READ, AlarmClock, At, Environment, Process
+from wsnsim.engines.events.scheduling import READ, AlarmClock, Environment, Every
 from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
 from wsnsim.scenario.organizer import Organizer
@@ -62,13 +62,13 @@ class Run:
         env.process(organization.run())
         if setup.scenario.tiers:
             env.process(Cooperation(env, setup, self._office, self._estimates).run())
-        env.process(self._read_each_step())
+        self._step = 0
+        Every(env, int(setup.step_times_ns[0]), setup.period_ns, READ, self._read)
 
-    def _read_each_step(self) -> Process:
-        for step, time_ns in enumerate(self._setup.step_times_ns.tolist()):
-            yield At(self.env, time_ns, READ)
-            self._office.read(step)
-            self.points.step_ended(step)
+    def _read(self) -> None:
+        self._office.read(self._step)
+        self.points.step_ended(self._step)
+        self._step += 1
 
     def simulate(self) -> Tally:
         with _rare_garbage_collection(), _original_errors():
@@ -88,12 +88,11 @@ class Run:
 
 
 def _nodes(setup: Setup, run: int) -> list[Node]:
-    deployment = setup.deployment
-    nodes = []
-    for number in range(len(deployment.ids)):
-        stream = Stream(setup.scenario.seed, run, deployment.address(number))
-        nodes.append(Node(number, stream, None if number == deployment.sink else setup.clock(number, stream)))
-    return nodes
+    deployment, energy = setup.deployment, setup.scenario.energy
+    kind = DrainingNode if energy and (energy.listen_w or energy.sleep_w) else Node
+    *streams, sink = (Stream(setup.scenario.seed, run, deployment.address(node)) for node in range(len(deployment.ids)))
+    nodes = [kind(number, stream, setup.clock(number, stream)) for number, stream in enumerate(streams)]
+    return [*nodes, Node(deployment.sink, sink, None)]
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from wsnsim.estimators.window import Windows
 from wsnsim.scenario.setup import Setup
 
 SINK_ROW = 0
-_ENOUGH = 4096  # packets or readings in a batch
+_ENOUGH = 2048  # packets or readings in a batch
 
 Record = Callable[[Integers, Integers, Integers, Complexes], None]
 """Takes readings: their rows, steps, whether each is of the main curve, and the estimates of each estimator."""
@@ -105,8 +105,9 @@ class Estimates:
         self._readings += (row, step, main)
         for backlog in self._backlogs.values():
             backlog.mark(row)
-        for place, bank in self._own.items():
-            self._own_readings[place].append(bank.estimate(row).copy())
+        if self._own:
+            for place, bank in self._own.items():
+                self._own_readings[place].append(bank.estimate(row).copy())
         self._unsettled += 1
         if self._unsettled >= _ENOUGH:
             self.settle()
@@ -141,18 +142,16 @@ class Estimators:
     """One fusion center's part of the ``Estimates``."""
 
     def __init__(self, env: Environment, setup: Setup, estimates: Estimates, row: int) -> None:
-        self.take_raw = not all(estimator.equalized for estimator in setup.scenario.estimators)
+        self.take_raw = setup.uses_raw_packets
         self._one_at_a_time = setup.scenario.fusion.policy == "on-arrival"
         self._env = env
         self._estimates = estimates
         self._row = row
 
-    def update(self, equalized: Sequence[Packet], raw: Sequence[Packet]) -> None:
-        if equalized:
-            self._update(equalized, True)
-        if raw:
-            self._update(raw, False)
-
-    def _update(self, packets: Sequence[Packet], equalized: bool) -> None:
-        for window in ([packet] for packet in packets) if self._one_at_a_time else (packets,):
-            self._estimates.update(self._row, window, self._env.now, equalized)
+    def update(self, packets: Sequence[Packet], equalized: bool) -> None:
+        """Of the estimators that take such packets."""
+        if self._one_at_a_time:
+            for packet in packets:
+                self._estimates.update(self._row, [packet], self._env.now, equalized)
+        elif packets:
+            self._estimates.update(self._row, packets, self._env.now, equalized)

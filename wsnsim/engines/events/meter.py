@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -23,33 +23,31 @@ def block_size(setup: Setup) -> int:
     """How far ahead to draw: so far that a draw costs little, unless a large network would run short of memory."""
     affordable = _NUMBERS_HELD // (setup.nodes * (setup.length + 1))
     needed = int(setup.samples_per_run / setup.nodes) + 1
-    return max(8, min(affordable, needed, 1024))
+    return max(8, min(affordable, needed, 512))
 
 
 class Meter:
-    _reading: Reading
+    instants: Instants
+    """The number and the time of each sample. The number is ``ASLEEP`` if none is to be taken then."""
+    readings: Iterator[Reading]
+    """One for each instant, asleep or not."""
 
     def __init__(self, setup: Setup, source: Source, node: Node) -> None:
         self._setup = setup
         self._source = source
         self._node = node
         self._latest_ns = 0
+        self._block: list[tuple[int, int]] = []
+        self.instants = itertools.chain.from_iterable(self._blocks())
+        self.readings = itertools.chain.from_iterable(self._draw(self._block) for _ in itertools.count())
 
-    def instants(self) -> Instants:
-        """The number and the time of each sample. The number is ``ASLEEP`` if none is to be taken then."""
-        setup = self._setup
-        schedule = setup.scenario.timing.instants(
-            self._node.stream, setup.grid, setup.duration_ns, self._node.true_time
-        )
+    def _blocks(self) -> Iterator[list[tuple[int, int]]]:
+        setup, node = self._setup, self._node
+        schedule = setup.scenario.timing.instants(node.stream, setup.grid, setup.duration_ns, node.true_time)
         size = block_size(setup)
         while True:
-            block = self._recorded(list(itertools.islice(schedule, size)))
-            for instant, self._reading in zip(block, self._draw(block), strict=True):  # noqa: B020
-                yield instant
-
-    def sample(self) -> Reading:
-        """At the instant that was last given out."""
-        return self._reading
+            self._block = self._recorded(list(itertools.islice(schedule, size)))
+            yield self._block
 
     def _recorded(self, block: list[tuple[int, int]]) -> list[tuple[int, int]]:
         if not self._setup.recording:

@@ -1,22 +1,35 @@
 """A node: who it is, and whether it is up."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from wsnsim.core.streams import Stream
 from wsnsim.sensing.clock import TrueTime
 
 
-@dataclass(slots=True, eq=False)
 class Node:
-    number: int
-    stream: Stream
-    true_time: TrueTime | None  # None for a perfect clock
-    outages: int = 0  # how many hold it down now; they may overlap
-    dead: bool = False
-    drain: Callable[[], None] | None = None  # books what a battery has lost steadily, which costs no events
+    def __init__(self, number: int, stream: Stream, true_time: TrueTime | None) -> None:
+        self.number = number
+        self.stream = stream
+        self.true_time = true_time  # None for a perfect clock
+        self.failures = 0  # outages that hold it down now, which may overlap, and its death
+        self.up = True
 
-    def is_up(self) -> bool:
-        if self.drain:
-            self.drain()
-        return not (self.outages or self.dead)
+    def count_failure(self, change: int) -> None:
+        """+1 when one begins, and −1 when it ends."""
+        self.failures += change
+        self.up = not self.failures
+
+
+class DrainingNode(Node):
+    """Its battery loses charge steadily. To spare events, that is booked whenever somebody asks if it is up."""
+
+    drain: Callable[[], None]
+
+    @property
+    def up(self) -> bool:
+        self.drain()
+        return not self.failures
+
+    @up.setter
+    def up(self, _: bool) -> None:
+        pass

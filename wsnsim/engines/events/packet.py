@@ -2,13 +2,15 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiled import brief_kernel
 
 
-class LinkNoise(NamedTuple):
+@dataclass(slots=True)
+class LinkNoise:
     """The noise of one sender's link."""
 
     variance: float  # σ², in each entry
@@ -18,7 +20,8 @@ class LinkNoise(NamedTuple):
     share: float  # σ² over the variance that an estimator can assume for this sender
 
 
-class Fade(NamedTuple):
+@dataclass(slots=True)
+class Fade:
     """What one transmission meets."""
 
     gain: complex  # a: h sqrt(P / r^α) on an analog link, 1 on a digital one
@@ -95,14 +98,14 @@ Route = Callable[[Packet], None]
 # NumPy takes six times as long over a short array.
 
 
-@kernel
+@brief_kernel
 def scale(values: Complexes, factor: complex) -> None:
     """values ← factor × values."""
     for entry in range(len(values)):
         values[entry] *= factor
 
 
-@kernel
+@brief_kernel
 def scale_and_add(values: Complexes, factor: complex, other: Complexes, other_factor: complex) -> None:
     """values ← factor × values + other_factor × other."""
     for entry in range(len(values)):

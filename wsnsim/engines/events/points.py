@@ -7,8 +7,8 @@ from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Leg, Message, Packet
 
 
-def _nobody(*_: object) -> None:
-    pass
+def _nobody(first: object = None, second: object = None, third: object = None, fourth: object = None) -> None:
+    """A call with ``*arguments`` would take longer."""
 
 
 @dataclass(slots=True)
@@ -33,8 +33,8 @@ class Points:
     """With its fate. Every packet and message comes here exactly once."""
     estimate_sent: Callable[[Message], None] = _nobody
     estimate_delivered: Callable[[Message], None] = _nobody
-    switched: Callable[[Node], None] = _nobody
-    """A node has failed, recovered or died."""
+    switching: Callable[[Node], None] = _nobody
+    """A node is about to fail, recover or die."""
     period_began: Callable[[], None] = _nobody
     """Heads and routes are about to be looked over."""
     rewired: Callable[[set[int]], None] = _nobody

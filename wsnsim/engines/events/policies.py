@@ -1,12 +1,15 @@
-"""When a fusion center updates. Each policy is a small process that tells it so."""
+"""When a fusion center updates. A policy tells it so, through its inbox."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Final
+
+import simpy
 
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.engines.events.packet import Packet
-from wsnsim.engines.events.scheduling import FUSE, At, Environment, Handover, Process
+from wsnsim.engines.events.scheduling import FUSE, At, Environment, Every, Handover, Process
 from wsnsim.scenario.timing import Fusion
 
 UPDATE_DUE: Final = None
@@ -15,15 +18,16 @@ UPDATE_DUE: Final = None
 class Policy(ABC):
     def __init__(self, env: Environment, fusion: Fusion, grid: TimeGrid) -> None:
         self.inbox = Handover[Packet | None](env)
-        self.stopped = False
         self._env = env
         self._fusion = fusion
         self._grid = grid
         self._max_age_ns = None if fusion.max_age_s is None else grid.ns(fusion.max_age_s)
-        self._start_window()
 
     @abstractmethod
-    def run(self) -> Process: ...
+    def start(self) -> None: ...
+
+    def stop(self) -> None:  # noqa: B027
+        """Its fusion center has left office, and will hear nothing more."""
 
     def heard(self, packet: Packet) -> None:  # noqa: B027
         """A packet has joined the window."""
@@ -39,31 +43,38 @@ class Policy(ABC):
         fresh = [packet for packet in packets if packet.sampled_ns >= oldest_ns]
         return fresh, [packet for packet in packets if packet.sampled_ns < oldest_ns]
 
-    def _start_window(self) -> None:
+
+class Periodic(Policy):
+    def start(self) -> None:
+        first_ns = self._env.now + self._grid.ns(self._fusion.deadline_s)
+        self._timer = Every(self._env, first_ns, self._grid.period_ns, FUSE, partial(self.inbox.put, UPDATE_DUE))
+
+    def stop(self) -> None:
+        self._timer.cancelled = True
+
+
+class OnArrival(Policy):
+    def start(self) -> None:
+        self._open_window()
+        self._env.process(self._run())
+
+    def _open_window(self) -> None:
         self._first_heard = self._env.event()
+
+    def _wait_for_more(self) -> Iterable[simpy.Event]:
+        return ()
+
+    def _run(self) -> Process:
+        while True:
+            yield self._first_heard
+            yield from self._wait_for_more()
+            yield At(self._env, self._env.now, FUSE)  # all that arrives at this instant comes first
+            self._open_window()
+            self.inbox.put(UPDATE_DUE)
 
     def _wake(self) -> None:
         if not self._first_heard.triggered:
             self._first_heard.succeed()
-
-
-class Periodic(Policy):
-    def run(self) -> Process:
-        time_ns = self._env.now + self._grid.ns(self._fusion.deadline_s)
-        period_ns = self._grid.period_ns
-        while not self.stopped:
-            yield At(self._env, time_ns, FUSE)
-            self.inbox.put(UPDATE_DUE)
-            time_ns += period_ns
-
-
-class OnArrival(Policy):
-    def run(self) -> Process:
-        while not self.stopped:
-            yield self._first_heard
-            yield At(self._env, self._env.now, FUSE)  # all that arrives at this instant comes first
-            self._start_window()
-            self.inbox.put(UPDATE_DUE)
 
     def heard(self, packet: Packet) -> None:
         self._wake()
@@ -72,16 +83,18 @@ class OnArrival(Policy):
         self._wake()
 
 
-class Quorum(Policy):
-    def run(self) -> Process:
+class Quorum(OnArrival):
+    """After the first packet, it waits until enough different nodes have been heard, or the time is up."""
+
+    def _open_window(self) -> None:
+        super()._open_window()
+        self._nodes: set[int] = set()
+        self._quorum_heard = self._env.event()
+
+    def _wait_for_more(self) -> Iterable[simpy.Event]:
         timeout_s = self._fusion.timeout_s
         timeout_ns = self._grid.period_ns if timeout_s is None else self._grid.ns(timeout_s)
-        while not self.stopped:
-            yield self._first_heard
-            yield self._quorum_heard | self._env.timeout(timeout_ns)
-            yield At(self._env, self._env.now, FUSE)
-            self._start_window()
-            self.inbox.put(UPDATE_DUE)
+        yield self._quorum_heard | self._env.timeout(timeout_ns)
 
     def heard(self, packet: Packet) -> None:
         self._nodes.add(packet.node)
@@ -89,10 +102,8 @@ class Quorum(Policy):
             self._quorum_heard.succeed()
         self._wake()
 
-    def _start_window(self) -> None:
-        super()._start_window()
-        self._nodes: set[int] = set()
-        self._quorum_heard = self._env.event()
+    def heard_raw(self) -> None:
+        pass
 
 
 POLICIES: dict[str, type[Policy]] = {"periodic": Periodic, "on-arrival": OnArrival, "quorum": Quorum}

@@ -1,6 +1,7 @@
-"""What this engine adds to SimPy: ranks for simultaneous events, and two ways to spare an event."""
+"""What this engine adds to SimPy: ranks for simultaneous events, and ways to spare events."""
 
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import simpy
@@ -41,10 +42,31 @@ class At(simpy.Event):
         env.schedule(self, rank, time_ns - env.now)
 
 
+class Every(At):
+    """Calls ``action`` once a period, until it is cancelled. One event serves again and again."""
+
+    def __init__(
+        self, env: Environment, first_ns: int, period_ns: int, rank: EventPriority, action: Callable[[], None]
+    ) -> None:
+        super().__init__(env, first_ns, rank)
+        self.cancelled = False
+        self._period_ns = period_ns
+        self._rank = rank
+        self._action = action
+        self._again: EventCallbacks = [self._fire]
+        self.callbacks = self._again
+
+    def _fire(self, _: simpy.Event) -> None:
+        if not self.cancelled:
+            self._action()
+            self.callbacks = self._again
+            self.env.schedule(self, self._rank, self._period_ns)
+
+
 class Done(simpy.Event):
     """An event that has happened already. A process that yields it goes straight on."""
 
-    def __init__(self, env: Environment, value: object) -> None:
+    def __init__(self, env: simpy.Environment, value: object) -> None:
         self.env = env
         self.callbacks = None  # type: ignore[assignment]
         self._ok = True
@@ -67,21 +89,26 @@ class AlarmClock:
 
 
 class Handover(simpy.Event, Generic[Item]):
-    """A store that holds nothing: ``put`` runs the process that waits on ``get``, there and then.
-
-    It is for a process that takes no time over an item, and costs a third of what a ``simpy.Store`` does.
-    """
+    """A store with one taker, which ``put`` runs there and then. It costs a tenth of what a ``simpy.Store`` does."""
 
     callbacks: EventCallbacks
 
     def __init__(self, env: Environment) -> None:
         super().__init__(env)
-        self._ok = True
+        self._items: deque[Item] = deque()  # put while the taker waited for something else
+
+    def start(self, taker: Process) -> None:
+        self._send = taker.send
+        self.env.process(taker)
 
     def get(self) -> simpy.Event:
-        return self
+        return Done(self.env, self._items.popleft()) if self._items else self
 
     def put(self, item: Item) -> None:
-        self._value = item
-        resume = self.callbacks.pop()
-        resume(self)
+        if not self.callbacks:
+            self._items.append(item)
+            return
+        # If the taker comes straight back for more, SimPy need not know that it ever ran.
+        awaited = self._send(item)
+        if awaited is not self:
+            awaited.callbacks.append(self.callbacks.pop())

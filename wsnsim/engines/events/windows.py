@@ -19,7 +19,7 @@ def _column(packets: Sequence[Packet], name: str, kind: type) -> Any:
 
 def window_of(packets: Sequence[Packet], used_ns: Integers | int, length: int, fusion: Fusion, probed: bool) -> Window:
     """``used_ns`` is the time of each one's update. ``probed`` says that an estimator reads the noise-only samples."""
-    values = np.array([packet.values for packet in packets], np.complex128).reshape(-1, length + 1)
+    values = np.concatenate([np.empty(0, complex), *[packet.values for packet in packets]]).reshape(-1, length + 1)
     age_s = (used_ns - _column(packets, "sampled_ns", np.int64)) / NS_PER_S
     noise_variance = measured = _column(packets, "noise_variance", float)
     noise_gain = _column(packets, "noise_gain", float)

@@ -13,7 +13,7 @@ from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Message, Packet, Route
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.policies import POLICIES, UPDATE_DUE
-from wsnsim.engines.events.processes.fusion_center import FusionCenter, equalize, raises_alarm
+from wsnsim.engines.events.processes.fusion_center import FusionCenter, equalize
 from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.estimators.combiners import Combiner, Reports
 from wsnsim.radio import fates
@@ -92,14 +92,14 @@ class Head:
         estimators = Estimators(env, setup, estimates, row)
         self._center = FusionCenter(node, self._policy, estimators, points, self._pass_up if relays else None)
         self.receive_sample: Route = self._center.inbox.put
-        env.process(self._center.run())
-        env.process(self._policy.run())
+        self._center.inbox.start(self._center.run())
+        self._policy.start()
 
     def _pass_up(self, packet: Packet) -> None:
         self.uplink(packet)
 
     def send(self, routes: Sequence[Route]) -> None:
-        if not routes or not self.node.is_up():
+        if not routes or not self.node.up:
             return
         estimates = self._estimates.current(self.row)
         information = self._estimates.information(self.row)
@@ -113,9 +113,10 @@ class Head:
 
     def _accepts(self, message: Message) -> bool:
         """An estimate crosses a link as data does."""
-        if not self._center.is_open_to(message):
+        if not (self.node.up and self._center.in_office):
+            self._center.turn_away(message)
             return False
-        if raises_alarm(message):
+        if message.fades and message.fades[-1].margin < 1:
             self._points.ended(message, fates.ALARM)
             return False
         equalize(message)
@@ -175,7 +176,7 @@ class Head:
                 fresh[message.row] = message
         self.unread = []
         self._points.fusing(self.node, len(fresh))
-        up = self.node.is_up()
+        up = self.node.up
         for message in fresh.values():
             self._points.ended(message, fates.USED if up else fates.NODE_DOWN)
         self.latest |= fresh
@@ -185,9 +186,9 @@ class Head:
         """Use the samples that are waiting, and take no more."""
         self._center.inbox.put(UPDATE_DUE)
         self._center.in_office = False
-        self._policy.stopped = True
+        self._policy.stop()
         for message in self.unread:
-            self._points.ended(message, fates.NO_ROUTE if self.node.is_up() else fates.NODE_DOWN)
+            self._center.turn_away(message)
         self.unread = []
 
     def unfinished(self) -> list[Packet]:

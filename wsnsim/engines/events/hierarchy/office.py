@@ -58,7 +58,7 @@ class Office:
         former = self.heads[tier]
         for node in sorted(former.keys() - set(nodes)):
             former[node].retire()
-        if former and not (nodes and any(head.node.is_up() for head in former.values())):
+        if former and not (nodes and any(head.node.up for head in former.values())):
             self._prepare_sink(tier, self._in_rank(former.values())[0])
         self.heads[tier] = {node: former.get(node) or self._install(tier, node, former) for node in nodes}
 
@@ -80,9 +80,9 @@ class Office:
     def _donor(self, tier: int, node: int, former: dict[int, Head]) -> Head:
         """Whom to go on from: its own head if that lives, else the nearest living head, else the sink."""
         own = self._parents[tier].get(node)
-        if own and own.node.is_up():
+        if own and own.node.up:
             return own
-        living = [head for head in self._in_rank(former.values()) if head.node.is_up()]
+        living = [head for head in self._in_rank(former.values()) if head.node.up]
         return min(
             living, key=lambda head: float(self._deployment.distance_m(head.node.number, node)), default=self.sink
         )
@@ -95,18 +95,18 @@ class Office:
         if self.heads[-1]:
             self.main = list(self.heads[-1].values())
         elif plan.paths[0] and self.main != [self.sink]:
-            living = [head.row for head in self._in_rank(self.main) if head.node.is_up()]
+            living = [head.row for head in self._in_rank(self.main) if head.node.up]
             self._estimates.start(SINK_ROW, living[0] if living and self._tiers[-1].handover else None)
             self.main = [self.sink]
 
     def read(self, step: int) -> None:
         """Give the network's learning curve, and each head's, its point for this step."""
         if not self.heads:
-            self._estimates.read(SINK_ROW, step, main=True)
+            self._estimates.read(SINK_ROW, step, True)
             return
-        main = dict.fromkeys([head for head in self.main if head.node.is_up()] or self.main)
+        main = dict.fromkeys([head for head in self.main if head.node.up] or self.main)
         for head in main:
             self._estimates.read(head.row, step, main=True)
         for head in self.everybody()[1:]:
-            if head not in main and head.node.is_up():
+            if head not in main and head.node.up:
                 self._estimates.read(head.row, step, main=False)

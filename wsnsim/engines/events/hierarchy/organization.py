@@ -39,7 +39,7 @@ class Organization:
         self._points = points
         self._switched = False  # has a node failed or recovered since the last plan?
 
-    def on_switched(self, node: Node) -> None:
+    def on_switching(self, node: Node) -> None:
         self._switched = True
 
     def run(self) -> Process:
@@ -60,7 +60,7 @@ class Organization:
 
     def _plan(self, step: int) -> Plan:
         self._switched = False
-        alive = np.array([node.is_up() for node in self._nodes])
+        alive = np.array([node.up for node in self._nodes])
         return self._organizer.plan(step, alive, self._charges_j())
 
     def _apply(self, plan: Plan) -> None:

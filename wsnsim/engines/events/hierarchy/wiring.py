@@ -120,9 +120,9 @@ class Wiring:
         return self._stations[key]
 
     def _start_link(self, radio: Transmitter) -> None:
-        link = Link(self._env, radio, self._points)
+        link = Link(self._env, radio, self._points, weak_are_read=self._setup.uses_raw_packets)
         self._links.add(link)
-        self._env.process(link.run())
+        radio.outbox.start(link.run())
 
 
 def forwarder(next_hop: Route, forwarding: deque[tuple[Route, Packet]]) -> Route:

@@ -63,8 +63,8 @@ class Channel:
             gains = estimated_gains = (complex(budget.amplitude) * h).tolist()
         if self._estimates_badly:
             estimated_gains = (complex(budget.amplitude) * estimate).tolist()
-        columns = zip(gains, estimated_gains, margins.tolist(), (abs(h) ** 2).tolist(), itertools.repeat(self._noise))
-        return map(tuple.__new__, itertools.repeat(Fade), columns)  # Fade's own constructor takes twice as long
+        powers = (abs(h) ** 2).tolist()
+        return map(Fade, gains, estimated_gains, margins.tolist(), powers, itertools.repeat(self._noise))
 
     def _draws(self, row: int) -> Iterator[complex]:
         return one_by_one(lambda first, count: self._stream.normals("fading", first, count, row + 1)[row])

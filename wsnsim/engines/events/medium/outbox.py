@@ -7,7 +7,7 @@ import simpy
 from wsnsim.engines.events.medium.channel import Hop
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.points import Points
-from wsnsim.engines.events.scheduling import Done, Environment
+from wsnsim.engines.events.scheduling import Done, Environment, Process
 from wsnsim.radio import fates
 from wsnsim.radio.mac import Mac
 
@@ -25,6 +25,9 @@ class Outbox:
     @property
     def busy(self) -> bool:
         return self._request is None
+
+    def start(self, link: Process) -> None:
+        self._env.process(link)
 
     def get(self) -> simpy.Event:
         if self.waiting:

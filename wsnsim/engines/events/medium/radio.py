@@ -1,9 +1,9 @@
 """How a link gets on the air: at once, or through a radio that a MAC protocol steers."""
 
 import functools
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Final
 
 import simpy
 
@@ -22,22 +22,26 @@ from wsnsim.scenario.levels import LinkMap
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.clock import next_slot_ns
 
-Attempt = Generator[simpy.Event, Any, int]
-"""One transmission. Its value is a fate."""
+SEND_NOW: Final = None
+
+Turns = Iterable[simpy.Event | None]
+"""What a link does with one packet: wait for each event, and make an attempt at each ``SEND_NOW``."""
 
 
 class Instant:
     """The paper's medium: every sender has a channel of its own, and a frame takes no time."""
 
+    takes_time: Final = False
+
     def __init__(self, env: Environment) -> None:
         self.outbox = Handover[tuple[Hop, Packet]](env)
+        self.fate = fates.ACCESS_FAILURE
 
-    def access(self, hop: Hop, packet: Packet, transmit: Callable[[], Attempt]) -> Attempt:
-        return transmit()
+    def access(self, hop: Hop, packet: Packet) -> Turns:
+        return (SEND_NOW,)
 
-    def carry(self, fade: Fade, fate: int) -> Attempt:
-        return fate
-        yield
+    def carry(self, fade: Fade) -> Iterable[simpy.Event]:
+        return ()
 
     def queued(self) -> Iterable[Packet]:
         return ()
@@ -46,9 +50,10 @@ class Instant:
 class Station:
     """A node's queue and radio on one channel. This is the ``Radio`` that a MAC protocol is given."""
 
+    takes_time: Final = True
+
     _hop: Hop
     _packet: Packet
-    _transmit: Callable[[], Attempt]
     _power_w: float  # of the latest frame at its receiver; an ACK meets the same fading
 
     def __init__(
@@ -65,6 +70,7 @@ class Station:
         self._lots = stream.uniforms("bit-errors")
         self.outbox = Outbox(env, self._mac, points)
         self.airtime_ns = self._airtime_of(setup.frame_bytes(links.level))
+        self.fate = fates.ACCESS_FAILURE  # of the latest attempt, where USED stands for received
         self.slot = 0
         self.slots = 1
         self.uniform = stream.uniforms("backoff").__next__
@@ -73,20 +79,27 @@ class Station:
 
     # What the link calls
 
-    def access(self, hop: Hop, packet: Packet, transmit: Callable[[], Attempt]) -> Steps:
+    def access(self, hop: Hop, packet: Packet) -> Turns:
         self._hop = hop
         self._packet = packet
-        self._transmit = transmit
-        return self._mac.access(self)
+        protocol = self._mac.access(self)
+        try:
+            turn = next(protocol)
+            while True:
+                yield turn
+                turn = protocol.send(None if turn is SEND_NOW else turn.value)
+        except StopIteration as end:
+            if end.value is False or self.fate == fates.ACCESS_FAILURE:
+                self.fate = fates.ACCESS_FAILURE if self._node.up else fates.NODE_DOWN
 
-    def carry(self, fade: Fade, fate: int) -> Attempt:
-        """Put the frame on the air. ``fate`` is what it would have if it were alone there."""
+    def carry(self, fade: Fade) -> Iterable[simpy.Event]:
+        """Put the frame on the air. Until then, ``fate`` is what it would have if it were alone there."""
         leg = self._hop.leg
         fading = fade.power if self._links.by_distance else 1.0
         self._power_w = self._links.mean_power_w(leg.sender, leg.receiver) * fading
-        frame = self._begin(leg, strong=fate == fates.USED)
+        frame = self._begin(leg, strong=self.fate == fates.USED)
         yield self.wait(self.airtime_ns)
-        return self._air.end(frame, self._hop.channel.fate_when_weak)
+        self.fate = self._air.end(frame, self._hop.channel.fate_when_weak)
 
     def queued(self) -> Iterable[Packet]:
         return (packet for _, packet in self.outbox.waiting)
@@ -109,8 +122,8 @@ class Station:
         self._air.deafen(self._node.number, now, now + self.airtime_ns + 2 * turnaround_ns)
         if turnaround_ns:
             yield self.listen(turnaround_ns)
-        fate = yield from self._transmit()
-        return fate == fates.USED
+        yield SEND_NOW
+        return self.fate == fates.USED
 
     def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
         data, now = self._hop.leg, self._env.now
@@ -120,7 +133,7 @@ class Station:
         yield self.listen(turnaround_ns)
 
         self._points.sending(ack)
-        if not self._hop.receiver.is_up():
+        if not self._hop.receiver.up:
             yield self.listen(airtime_ns)
             return False
         chance = self._links.answer_chance(data.sender, data.receiver, now / NS_PER_S)
@@ -129,7 +142,7 @@ class Station:
 
         fate = self._air.end(frame, self._hop.channel.fate_when_weak)
         self._points.receiving(ack)
-        if not self._node.is_up():
+        if not self._node.up:
             fate = fates.NODE_DOWN
         self._points.frame_ended(self._packet, ack, frame.start_ns, fate)
         return fate == fates.USED

@@ -9,7 +9,7 @@ import numpy as np
 from wsnsim.core.arrays import Reals
 from wsnsim.core.rules import of_node
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.node import Node
+from wsnsim.engines.events.node import DrainingNode, Node
 from wsnsim.engines.events.packet import Leg
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment
@@ -21,8 +21,6 @@ TRANSMIT, RECEIVE, AGGREGATE, LISTEN, SLEEP = range(len(ENERGY_USES))
 
 
 class Battery:
-    """The steady drain of listening or sleeping is booked when the node is next looked at, not by events."""
-
     def __init__(self, env: Environment, node: Node, charge_j: float, points: Points, total_j: list[float]) -> None:
         self.charge_j = charge_j
         self.spent_j = [0.0] * len(ENERGY_USES)
@@ -34,25 +32,26 @@ class Battery:
         self._idle_use = SLEEP
         self._idle_w = 0.0
         self._booked_ns = 0
+        if isinstance(node, DrainingNode):
+            node.drain = self.drain
 
     def idle_at(self, use: int, power_w: float) -> None:
         self.drain()
         self._idle_use = use
         self._idle_w = power_w
-        self._node.drain = self.drain if power_w else None
 
     def drain(self) -> None:
         now, since_ns = self._env.now, self._booked_ns
         if now <= since_ns:
             return
         self._booked_ns = now
-        if self._idle_w and not (self._node.outages or self._node.dead):
+        if self._idle_w and not self._node.failures:
             empty_s = since_ns / NS_PER_S + self.charge_j / self._idle_w
             self._draw(self._idle_use, self._idle_w * ((now - since_ns) / NS_PER_S), empty_s)
 
     def spend(self, use: int, joules: float, busy_ns: int = 0) -> None:
         """Pay for some work, during which the steady drain stops."""
-        if self._node.is_up():
+        if self._node.up:
             self._booked_ns += busy_ns
             self._draw(use, joules, self._env.now / NS_PER_S)
 
@@ -60,8 +59,8 @@ class Battery:
         if joules > self.charge_j:
             joules = self.charge_j
             self.died_s = when_s
-            self._node.dead = True
-            self._points.switched(self._node)
+            self._points.switching(self._node)
+            self._node.count_failure(+1)
         self.charge_j -= joules
         self.spent_j[use] += joules
         self._total_j[0] += joules
@@ -114,6 +113,10 @@ class Batteries:
     def on_fusing(self, node: Node, packets: int) -> None:
         if battery := self._batteries.get(node.number):
             battery.spend(AGGREGATE, self._aggregate_j * packets)
+
+    def on_switching(self, node: Node) -> None:
+        """The steady drain until now is that of its former state."""
+        self._batteries[node.number].drain()
 
     def on_rewired(self, listeners: set[int]) -> None:
         for number, battery in self._batteries.items():

@@ -21,7 +21,7 @@ def mortality(setup: Setup, nodes: Sequence[Node], died_s: Sequence[float], reco
     deaths_s = [time_s for time_s in died_s if time_s <= times_s[-1]]
     rows: dict[str, Any] = {
         "last_death_s": max(deaths_s, default=-math.inf),
-        "all_down": not any(node.is_up() for node in nodes[: setup.nodes]),
+        "all_down": not any(node.up for node in nodes[: setup.nodes]),
     }
     if energy and (energy.battery_j or energy.head_battery_j):
         rows["whole_steps"] = int(np.searchsorted(times_s, min(deaths_s, default=math.inf)))

@@ -11,9 +11,8 @@ from wsnsim.scenario.setup import Setup
 def schedule_outages(env: Environment, setup: Setup, nodes: Sequence[Node], points: Points) -> None:
     def switch_at(time_s: float, node: Node, change: int) -> None:
         def switch(_: object) -> None:
-            node.is_up()  # the steady drain until now is that of its former state
-            node.outages += change
-            points.switched(node)
+            points.switching(node)
+            node.count_failure(change)
 
         At(env, setup.grid.ns(time_s), FAIL).callbacks.append(switch)
 

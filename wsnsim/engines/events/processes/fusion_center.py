@@ -24,73 +24,68 @@ class FusionCenter:
         self._relay = relay  # at a head that passes packets up. Their fate is then decided above
 
     def run(self) -> Process:
+        inbox, policy, points = self.inbox, self._policy, self._points
         while True:
             # Gather packets, until the policy says that an update is due.
-            while (packet := (yield self.inbox.get())) is not UPDATE_DUE:
-                if not self.is_open_to(packet):
+            while (packet := (yield inbox.get())) is not UPDATE_DUE:
+                if not (self.node.up and self.in_office):
+                    self.turn_away(packet)
                     continue
                 if self._estimators.take_raw:
                     self._raw.append(equalize(packet.copy(), g=1 + 0j))
-                    self._policy.heard_raw()
+                    policy.heard_raw()
 
-                # Raise the alarm: the indicator I(i) of (10) is 0, so the packet is left out of the sum.
-                if raises_alarm(packet):
-                    self._points.ended(packet, ALARM)
+                # Raise the alarm if the SNR is below its threshold: I(i) of (10) is 0, and the packet is left out.
+                # A head's own sample has crossed no link.
+                if packet.fades and packet.fades[-1].margin < 1:
+                    points.ended(packet, ALARM)
                     continue
-
                 if self._relay:
                     self._relay(packet.copy())
                 else:
-                    self._points.delivered(packet)
+                    points.delivered(packet)
 
                 # Equalize.
                 self.window.append(equalize(packet))
-                self._policy.heard(packet)
+                policy.heard(packet)
 
             # Update every estimator: CLMS by (14), BC-CLMS by (25). Their recursions are in estimators/lms.py.
             if self.window or self._raw:
                 self._update()
 
-    def is_open_to(self, packet: Packet) -> bool:
-        """If not, this is the packet's end."""
-        up = self.node.is_up()
-        if not (up and self.in_office):
-            self._points.ended(packet, NO_ROUTE if up else NODE_DOWN)
-        return up and self.in_office
-
     def _update(self) -> None:
         fresh, stale = self._policy.by_age(self.window)
-        raw, _ = self._policy.by_age(self._raw)
-        self.window, self._raw = [], []
         self._points.fusing(self.node, len(fresh))
-        up = self.node.is_up()
-        if up:
-            self._estimators.update(fresh, raw)
+        up = self.node.up
+        if up and fresh:
+            self._estimators.update(fresh, equalized=True)
+        if up and self._raw:
+            self._estimators.update(self._policy.by_age(self._raw)[0], equalized=False)
+        self.window, self._raw = [], []
         if not self._relay:
             for packet in stale:
                 self._points.ended(packet, STALE)
             for packet in fresh:
                 self._points.ended(packet, USED if up else NODE_DOWN)
 
-
-def raises_alarm(packet: Packet) -> bool:
-    """Is its SNR below the threshold? A head's own sample has crossed no link."""
-    return bool(packet.fades) and packet.fades[-1].margin < 1
+    def turn_away(self, packet: Packet) -> None:
+        self._points.ended(packet, NO_ROUTE if self.node.up else NODE_DOWN)
 
 
 def equalize(packet: Packet, g: complex | None = None) -> Packet:
     """z̄ = g ẑ, (4) and (5), with g = 1 / â (6). That leaves z + g × noise, (7) and (8)."""
     if not packet.fades:
         return packet
-    _, estimated_gain, _, _, noise = packet.fades[-1]
+    fade = packet.fades[-1]
+    estimated_gain, noise = fade.estimated_gain, fade.noise
     if g is None:
         g = 1 / (estimated_gain or math.nan)
     scale(packet.values, g)
     packet.noise_scale *= g
 
     # q = |g|² σ² is what BC-CLMS compensates for. The noise of earlier hops passes through like data.
-    g_squared = (g * g.conjugate()).real
-    a_squared = (estimated_gain * estimated_gain.conjugate()).real
+    g_squared = abs(g * g)
+    a_squared = abs(estimated_gain * estimated_gain)
     packet.noise_variance = g_squared * (a_squared * packet.noise_variance + noise.variance)
     packet.noise_gain = g_squared * (a_squared * packet.noise_gain + noise.counts)
     return packet

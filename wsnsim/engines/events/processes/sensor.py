@@ -18,16 +18,16 @@ class Sensor:
 
     def run(self) -> Process:
         now = 0
-        for number, time_ns in self._meter.instants():
+        for number, time_ns in self._meter.instants:
             # Wait for the sampling instant.
             if time_ns > now:
                 now = time_ns
                 yield self._alarm_clock.until(now)
-            if number == ASLEEP or not self.node.is_up():
-                continue
 
             # Take the sample z = [u, d], where d = u w° + v (1).
-            z, noise_draw, probe_power = self._meter.sample()
+            z, noise_draw, probe_power = next(self._meter.readings)
+            if number == ASLEEP or not self.node.up:
+                continue
             packet = Packet(self.node.number, number, now, z, noise_draw, probe_power)
             self._points.sampled(packet)
 
