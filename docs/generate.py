@@ -7,7 +7,7 @@ import wsnsim
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.plugins import Plugin
 from wsnsim.scenario.conditions import Conditions
-from wsnsim.study.axes import label
+from wsnsim.study.experiments.axes import label
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference

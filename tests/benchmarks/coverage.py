@@ -14,8 +14,8 @@ from wsnsim.engines.slotted.engine import SlottedEngine, batch_runs
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import setup_of
-from wsnsim.study.statistics import interval_width_db, paired_difference
-from wsnsim.study.trust import Judge
+from wsnsim.study.statistics.intervals import interval_width_db, paired_difference
+from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import predict
 
 PAPER = wsnsim.Scenario.load("paper-fading")

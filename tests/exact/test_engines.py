@@ -11,7 +11,7 @@ from tests.support import BOTH, PERFECT, assert_same, paper, ring, run, windows_
 from wsnsim.engines.events import estimates
 from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.tally import Tally
-from wsnsim.study.ledger import Ledger
+from wsnsim.study.running.ledger import Ledger
 
 EVERY_KIND = [
     *BOTH,

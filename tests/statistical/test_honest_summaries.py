@@ -9,7 +9,7 @@ import wsnsim
 from tests.benchmarks import coverage
 from tests.support import PERFECT, assert_mean, paper, ring, run
 from wsnsim import Scenario, SimulationWarning
-from wsnsim.study.statistics import paired_difference, run_points
+from wsnsim.study.statistics.intervals import paired_difference, run_points
 
 QUICK = {"estimators.*.step_size": 0.03, "steps": 300}
 SHADOWED = paper(QUICK | {"link.shadowing_db": 8})

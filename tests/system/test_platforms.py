@@ -19,8 +19,8 @@ import wsnsim
 from tests.support import assert_same, command, paper, ring, run
 from wsnsim.api import progress
 from wsnsim.scenario.model import setup_of
-from wsnsim.study import files, memory, tasks, workers
-from wsnsim.study.job import Job
+from wsnsim.study.running import files, memory, tasks, workers
+from wsnsim.study.running.job import Job
 
 NAMES = ["Größe μ 传感器", "📡 dish"]
 

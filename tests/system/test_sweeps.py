@@ -12,8 +12,8 @@ from tests.support import assert_same, ring, run
 from wsnsim import InputError
 from wsnsim.cli.arguments import parse_grid
 from wsnsim.scenario.model import setup_of
-from wsnsim.study import tasks
-from wsnsim.study.job import Job
+from wsnsim.study.running import tasks
+from wsnsim.study.running.job import Job
 
 STEP = "estimators.clms.step_size"
 

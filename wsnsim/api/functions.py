@@ -18,17 +18,17 @@ from wsnsim.report.exports import csv_bytes
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.axes import Axes
-from wsnsim.study.checkpoints import Checkpoints
-from wsnsim.study.dataset import RESULT_FILE, read_dataset
-from wsnsim.study.execution import Options
-from wsnsim.study.files import claim_folder, refuse_to_replace
-from wsnsim.study.memory import check_memory
-from wsnsim.study.single import Single
-from wsnsim.study.sweep import Sweep
-from wsnsim.study.tasks import Engine
-from wsnsim.study.trace import check_traceable, trace_run
-from wsnsim.study.tuning import Recommendation, recommend
+from wsnsim.study.experiments.axes import Axes
+from wsnsim.study.experiments.single import Single
+from wsnsim.study.experiments.sweep import Sweep
+from wsnsim.study.experiments.trace import check_traceable, trace_run
+from wsnsim.study.experiments.tuning import Recommendation, recommend
+from wsnsim.study.results.dataset import RESULT_FILE, read_dataset
+from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.execution import Options
+from wsnsim.study.running.files import claim_folder, refuse_to_replace
+from wsnsim.study.running.memory import check_memory
+from wsnsim.study.running.tasks import Engine
 from wsnsim.theory import prediction
 
 

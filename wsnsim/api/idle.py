@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from wsnsim.core.errors import warn
-from wsnsim.study.execution import Options
-from wsnsim.study.job import Job
+from wsnsim.study.running.execution import Options
+from wsnsim.study.running.job import Job
 
 FIGURES = ("png",)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from wsnsim.study.execution import Progress
+from wsnsim.study.running.execution import Progress
 
 _QUIET_S, _LOG_EVERY_S = 0.7, 10.0
 

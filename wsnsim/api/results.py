@@ -17,11 +17,11 @@ from wsnsim.report.exports import csv_bytes
 from wsnsim.report.matlab import mat_bytes
 from wsnsim.report.tables import result_tables, tables_text
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study import summary
-from wsnsim.study.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
-from wsnsim.study.files import write_new
-from wsnsim.study.statistics import Difference
-from wsnsim.study.variables import energy_to_reach
+from wsnsim.study.results import summary
+from wsnsim.study.results.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
+from wsnsim.study.results.variables import energy_to_reach
+from wsnsim.study.running.files import write_new
+from wsnsim.study.statistics.intervals import Difference
 
 if TYPE_CHECKING:  # Matplotlib is imported only when something is drawn
     from matplotlib.axes import Axes

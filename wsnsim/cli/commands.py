@@ -241,7 +241,7 @@ def init(
 ) -> None:
     """Print a preset, to start your own scenario from."""
     from wsnsim.scenario.loading import preset_text
-    from wsnsim.study.files import write_new
+    from wsnsim.study.running.files import write_new
 
     if out:
         print(f"Wrote {write_new(out, preset_text(preset).encode(), force)}", file=sys.stderr)

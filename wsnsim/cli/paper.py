@@ -10,9 +10,9 @@ from wsnsim.api.output import check_formats, figure_files
 from wsnsim.core.errors import SimulationWarning
 from wsnsim.report.paper import paper_figures, paper_tables
 from wsnsim.report.tables import Table
-from wsnsim.study.execution import Options
-from wsnsim.study.files import claim_folder, refuse_to_replace, write_atomically
-from wsnsim.study.paper import paper_scenarios
+from wsnsim.study.experiments.paper import paper_scenarios
+from wsnsim.study.running.execution import Options
+from wsnsim.study.running.files import claim_folder, refuse_to_replace, write_atomically
 
 
 def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]) -> list[Table]:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from wsnsim.report.curves import draw_curve, plot_mean_error
 from wsnsim.report.style import finish
 from wsnsim.report.tables import Table, complex_text, interval, shown
-from wsnsim.study.paper import CONVENTIONAL, FADING, LINK_FAILURE
-from wsnsim.study.statistics import paired_difference
+from wsnsim.study.experiments.paper import CONVENTIONAL, FADING, LINK_FAILURE
+from wsnsim.study.statistics.intervals import paired_difference
 from wsnsim.theory.paper import REPORTED_CLMS_BIAS, REPORTED_GAIN_DB
 
 Results = Mapping[str, xr.Dataset]

@@ -11,8 +11,8 @@ from wsnsim.engines.tally import Tally
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.stalls import Stalls, coherence_steps, redrawn_by
-from wsnsim.study.statistics import ROUNDING, has_outlier, margin_of, runs_needed, skewness
+from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
+from wsnsim.study.statistics.stalls import Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
 
 _NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's

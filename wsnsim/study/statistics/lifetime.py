@@ -9,8 +9,8 @@ from wsnsim.core.errors import listing
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.stalls import decay_rate
-from wsnsim.study.statistics import ROUNDING, has_settled
+from wsnsim.study.statistics.intervals import ROUNDING, has_settled
+from wsnsim.study.statistics.stalls import decay_rate
 
 _FEWEST_STEPS = 10  # with fewer, the last fifth has no two halves to compare
 

@@ -11,12 +11,12 @@ from wsnsim.core import limits
 from wsnsim.core.errors import InputError
 from wsnsim.core.rules import POSITIVE, integer
 from wsnsim.engines.tally import Tally
-from wsnsim.study.checkpoints import Checkpoints
-from wsnsim.study.job import Job
-from wsnsim.study.workers import Cluster, Workers, local_workers
+from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.job import Job
+from wsnsim.study.running.workers import Cluster, Workers, local_workers
 
 if TYPE_CHECKING:
-    from wsnsim.study.point import Point
+    from wsnsim.study.experiments.point import Point
 
 _TASK_S = 0.5
 _MOST_FINISHED = 8  # on resuming, jobs finish as they are loaded, and each holds its tally until it is taken

@@ -20,7 +20,7 @@ from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.tally import Tally
 from wsnsim.estimators.compiled import StackedBank
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.ledger import Ledger
+from wsnsim.study.running.ledger import Ledger
 
 Engine = Literal["auto", "events", "slotted"]
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from wsnsim.engines.tally import Tally
-from wsnsim.study.files import write_atomically
-from wsnsim.study.job import Job
+from wsnsim.study.running.files import write_atomically
+from wsnsim.study.running.job import Job
 
 
 class Checkpoints:

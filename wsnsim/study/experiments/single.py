@@ -6,13 +6,13 @@ import xarray as xr
 
 from wsnsim.core.errors import warn
 from wsnsim.scenario.model import Scenario
-from wsnsim.study.checkpoints import Checkpoints
-from wsnsim.study.dataset import to_dataset
-from wsnsim.study.execution import Execution, Options, Progress
-from wsnsim.study.job import Job
-from wsnsim.study.point import Point
-from wsnsim.study.variables import describe_inputs
-from wsnsim.study.workers import Workers
+from wsnsim.study.experiments.point import Point
+from wsnsim.study.results.dataset import to_dataset
+from wsnsim.study.results.variables import describe_inputs
+from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.execution import Execution, Options, Progress
+from wsnsim.study.running.job import Job
+from wsnsim.study.running.workers import Workers
 
 
 class Single:

@@ -11,7 +11,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.engine import Run
 from wsnsim.engines.events.observers.tracing import Tracer
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.memory import check_memory, require_memory
+from wsnsim.study.running.memory import check_memory, require_memory
 
 _PACKET_COLUMNS = [
     "packet",

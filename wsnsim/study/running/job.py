@@ -7,9 +7,9 @@ from functools import cached_property
 
 from wsnsim.core.version import __version__
 from wsnsim.scenario.setup import Setup
-from wsnsim.study import tasks
-from wsnsim.study.ledger import Ledger
-from wsnsim.study.own_code import fingerprint, pack
+from wsnsim.study.running import tasks
+from wsnsim.study.running.ledger import Ledger
+from wsnsim.study.running.own_code import fingerprint, pack
 
 
 class Job:

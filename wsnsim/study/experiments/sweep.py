@@ -11,14 +11,14 @@ import xarray as xr
 from wsnsim.core.errors import InputError, warn
 from wsnsim.scenario.cautions import free_power
 from wsnsim.scenario.model import Scenario
-from wsnsim.study.axes import POINT, Axes, describe
-from wsnsim.study.checkpoints import Checkpoints
-from wsnsim.study.dataset import to_dataset
-from wsnsim.study.execution import Execution, Options, Progress
-from wsnsim.study.job import Job
-from wsnsim.study.point import Point
-from wsnsim.study.variables import Variables, describe_inputs
-from wsnsim.study.workers import Workers
+from wsnsim.study.experiments.axes import POINT, Axes, describe
+from wsnsim.study.experiments.point import Point
+from wsnsim.study.results.dataset import to_dataset
+from wsnsim.study.results.variables import Variables, describe_inputs
+from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.execution import Execution, Options, Progress
+from wsnsim.study.running.job import Job
+from wsnsim.study.running.workers import Workers
 
 _LEFT_OUT = ("theory_msd", "head_msd")  # per-step arrays that would be most of a sweep's time and size
 

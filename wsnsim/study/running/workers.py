@@ -21,9 +21,9 @@ from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.version import __version__
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.model import setup_of
-from wsnsim.study import tasks
-from wsnsim.study.job import Job
-from wsnsim.study.own_code import own_models
+from wsnsim.study.running import tasks
+from wsnsim.study.running.job import Job
+from wsnsim.study.running.own_code import own_models
 
 _WORTH_FORKING_S, _WORTH_SPAWNING_S = 0.3, 4.0
 _MOST_ON_WINDOWS = 60  # it waits on at most 63 handles at once, and the pool has some of its own

@@ -7,13 +7,13 @@ import numpy as np
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study import findings
-from wsnsim.study.execution import Options
-from wsnsim.study.job import Job
-from wsnsim.study.memory import check_memory
-from wsnsim.study.statistics import interval_width_db
-from wsnsim.study.trust import Judge
-from wsnsim.study.variables import Variables, add_map, tabulate
+from wsnsim.study.results import findings
+from wsnsim.study.results.variables import Variables, add_map, tabulate
+from wsnsim.study.running.execution import Options
+from wsnsim.study.running.job import Job
+from wsnsim.study.running.memory import check_memory
+from wsnsim.study.statistics.intervals import interval_width_db
+from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import predict
 
 

@@ -1,0 +1,1 @@
+"""Gets runs done and keeps them safe: jobs, workers, checkpoints and memory."""

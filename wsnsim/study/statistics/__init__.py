@@ -1,0 +1,1 @@
+"""What runs say together: intervals, whether to trust them, and steady states."""
