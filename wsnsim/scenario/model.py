@@ -1,79 +1,19 @@
-"""The scenario: everything that decides a result."""
+"""The scenario: its settings, with their files read and all checks passed."""
 
 import os
-from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-import tomli_w
-from pydantic import BeforeValidator, model_validator
-
-from wsnsim.core import limits
-from wsnsim.core.errors import InputError
-from wsnsim.core.parameters import Parameters
-from wsnsim.core.rules import Interval, integer
-from wsnsim.core.version import SCENARIO_FORMAT
-from wsnsim.estimators import Estimator
-from wsnsim.radio.energy import Energy
-from wsnsim.radio.link import Link
-from wsnsim.radio.mac import IdealMac, Mac
 from wsnsim.scenario.checks import check_setup
 from wsnsim.scenario.loading import read_scenario_table
+from wsnsim.scenario.network_graph import network_graph
 from wsnsim.scenario.overrides import apply_overrides
+from wsnsim.scenario.settings import Overrides, Settings
 from wsnsim.scenario.setup import Setup
-from wsnsim.scenario.tier import Tier
-from wsnsim.scenario.timing import Fusion, Timing
-from wsnsim.sensing.signal import Signal
-from wsnsim.topology.network import Network
-
-Overrides = Mapping[str, Any]
-DEFAULT_STEPS = 1000
 
 
-def _network(value: Any) -> Any:
-    return Network.from_graph(value) if hasattr(value, "adjacency") else value
-
-
-class Scenario(Parameters):
+class Scenario(Settings):
     """A complete, validated description of a simulation. Files that it names are read when it is made."""
-
-    format_version: Annotated[int, integer(1, SCENARIO_FORMAT)] = SCENARIO_FORMAT
-    """The version of this file format."""
-    seed: Annotated[int, integer(0, 2**63 - 1)] = 1
-    """Addresses every random draw."""
-    runs: Annotated[int, integer(1, limits.RUNS)] = 100
-    """Independent runs to average."""
-    steps: Annotated[int, integer(1, limits.STEPS)] = DEFAULT_STEPS
-    """Periods in a run, each with one fusion update under the periodic policy. A recording sets its own."""
-    period_s: Interval = 1.0
-    """The sampling and fusion period, rounded to whole nanoseconds."""
-    signal: Signal
-    """What the sensors measure."""
-    network: Annotated[Network, BeforeValidator(_network)] = Network()
-    """Where they stand. In Python, a NetworkX graph will do."""
-    link: Link
-    """The sensors' links."""
-    timing: Timing = Timing()
-    """Sampling, clocks and delay."""
-    mac: Annotated[Mac, Mac.choice()] = IdealMac()
-    """The sensors' medium access."""
-    fusion: Fusion = Fusion()
-    """When updates are made."""
-    tiers: tuple[Tier, ...] = ()
-    """Tiers of cluster heads, from the bottom up. With none, the network is a star."""
-    energy: Annotated[Energy, Energy.choice()] | None = None
-    """The energy model. Default: energy is not counted."""
-    estimators: Annotated[tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100)]
-    """They all see the same packets."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_newer_format(cls, values: Any) -> Any:
-        version = values.get("format_version") if isinstance(values, Mapping) else None
-        if isinstance(version, int) and version > SCENARIO_FORMAT:
-            problem = f"got {version}, but this wsnsim reads formats up to {SCENARIO_FORMAT}; upgrade wsnsim"
-            raise InputError(problem, "format_version")
-        return values
 
     def check(self) -> None:
         if self._setup.recording and "steps" not in self.model_fields_set:
@@ -89,28 +29,16 @@ class Scenario(Parameters):
         """From a TOML file or a preset's name, with overrides as for ``replace``."""
         return cls(**apply_overrides(read_scenario_table(os.fspath(source)), {**(overrides or {}), **keys}))
 
-    def replace(self, overrides: Overrides | None = None, /, **keys: Any) -> Self:
-        """A copy with some values changed: ``replace({"estimators.clms.step_size": 0.01}, runs=50)``.
-
-        Estimators are addressed by name, by place, or all at once by ``*``. None removes a key.
-        """
-        return type(self)(**apply_overrides(self.to_table(resolved=False), {**(overrides or {}), **keys}))
-
-    def to_toml(self) -> str:
-        """The text of a scenario file that spells out every value, defaults included."""
-        return tomli_w.dumps(self.to_table())
-
     def graph(self, run: int = 0) -> Any:
         """The network at the start of a run, as a NetworkX DiGraph whose edges are the links in use.
 
         Nodes have ``role``, ``pos`` and ``cluster``; edges have ``tier`` and ``success_probability``,
         and measured ones ``delivery`` and ``delivery_back``. NetworkX can write it as GraphML.
         """
-        from wsnsim.scenario.network_graph import network_graph
-
         return network_graph(self._setup, run)
 
 
-def setup_of(scenario: Scenario) -> Setup:
+def setup_of(scenario: Settings) -> Setup:
     """What the layers above work from. It is not part of the public interface."""
+    assert isinstance(scenario, Scenario)
     return scenario._setup

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,15 +14,13 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.scenario.files.cells import natural_order
 from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.levels import Level, LinkMap, stack_levels
+from wsnsim.scenario.settings import Settings
 from wsnsim.sensing.clock import TrueTime, keeps_true_time, on_grid
 from wsnsim.sensing.gaussian import GaussianSignal, Sensors
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.recording import RecordedSignal
 from wsnsim.topology.deployment import Deployment
 from wsnsim.topology.layouts import place
-
-if TYPE_CHECKING:
-    from wsnsim.scenario.model import Scenario
 
 
 class Source(Protocol):
@@ -35,7 +33,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Setup:
-    scenario: "Scenario"
+    scenario: Settings
     deployment: Deployment  # of the first run
     recording: RecordedSignal | None
     digests: dict[str, str]  # SHA-256 of each file read
@@ -44,7 +42,7 @@ class Setup:
     keeps_mean_error: bool = True  # its curve is most of a result's size
 
     @classmethod
-    def of(cls, scenario: "Scenario") -> "Setup":
+    def of(cls, scenario: Settings) -> "Setup":
         inputs = Inputs(scenario.network, scenario.signal.recording, scenario.seed)
         return cls(scenario, inputs.deployment, inputs.recording, inputs.digests, tuple(inputs.warnings))
 

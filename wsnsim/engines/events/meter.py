@@ -9,7 +9,7 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.streams import Cells, normals
 from wsnsim.engines.events.node import Node
-from wsnsim.engines.receiver import probe_powers
+from wsnsim.engines.probes import probe_powers
 from wsnsim.scenario.setup import Setup, Source
 from wsnsim.sensing.sampling import ASLEEP, Instants
 

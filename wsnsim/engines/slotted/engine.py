@@ -10,8 +10,8 @@ from wsnsim.core.arrays import Complexes, Flags
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, normals
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.receiver import Arrivals, receive
 from wsnsim.engines.scoring import Scores, divergence_threshold, prediction_error, to_errors
+from wsnsim.engines.slotted.receiver import Arrivals, receive
 from wsnsim.engines.slotted.selection import count_deliveries, select
 from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
@@ -111,7 +111,7 @@ class _Batch:
             used, hops, bounds = select(chosen, cells, h, estimate, budget)
             owner = np.repeat(np.arange(shape[0]), shape[1])
             sampled_ns = used.number.astype(np.int64) * setup.period_ns
-            arrivals = Arrivals(used, sampled_ns, np.zeros(len(sampled_ns)), hops, bounds, owner)
+            arrivals = Arrivals(used, sampled_ns, hops, bounds, owner)
             windows = receive(setup, self._source, arrivals, equalized)
             for bank, estimates in zip(self._banks, self._estimates, strict=True):
                 if bank.estimator.equalized == equalized:

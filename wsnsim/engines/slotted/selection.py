@@ -17,7 +17,7 @@ def select(
     places, bounds = _places(chosen, len(budget.noise_variance))
     count = bounds[-1]
     used = Cells(*np.empty((3, count), np.uint32))
-    hops = Hops(np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count), np.arange(count + 1))
+    hops = Hops(np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count))
     channel = np.asarray(h, np.complex128), np.asarray(estimate, np.complex128)
     _gather(places, cells, *channel, budget.analog, budget.amplitude, budget.noise_variance, used, hops)
     return used, hops, bounds

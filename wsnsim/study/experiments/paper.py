@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from wsnsim.scenario.model import Overrides, Scenario
+from wsnsim.scenario.model import Scenario
+from wsnsim.scenario.settings import Overrides
 
 FADING, LINK_FAILURE, CONVENTIONAL = "fading", "link failure", "conventional CLMS"
 

@@ -1,6 +1,6 @@
 """Works out the numbers in packets that arrived.
 
-An engine moves only a sample's address. Its values are drawn here, many packets at a time, and never for
+The slotted engine moves only a sample's address. Its values are drawn here, many packets at a time, and never for
 a packet that is lost.
 """
 
@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.arrays import Integers
 from wsnsim.core.streams import Cells, normals
+from wsnsim.engines.probes import probe_powers
 from wsnsim.estimators.window import Windows
-from wsnsim.radio.equalizer import Hops, distort, equalize
-from wsnsim.scenario.model import Scenario
+from wsnsim.radio.equalizer import Hops, distort, distortion
 from wsnsim.scenario.setup import Setup, Source
 
 
@@ -21,29 +21,20 @@ class Arrivals(NamedTuple):
 
     cells: Cells
     sampled_ns: Integers
-    age_s: Reals
     hops: Hops
     bounds: Integers
     owner: Integers
 
 
-def probe_powers(scenario: Scenario, cells: Cells) -> Reals | None:
-    """The mean power of each packet's noise-only samples, per unit of noise variance. None if nobody reads it."""
-    if not any(estimator.needs_noise_samples for estimator in scenario.estimators):
-        return None
-    samples = normals(scenario.seed, "noise-samples", cells, scenario.link.noise_samples)
-    return np.asarray(np.mean(np.abs(samples) ** 2, axis=0))
-
-
 def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -> Windows:
     """z̄ = g (a z + noise) of each packet, or a z + noise if not ``equalized``."""
     scenario, cells = setup.scenario, arrivals.cells
-    gain, noise_scale, noise_variance, noise_gain = equalize(arrivals.hops, last_hop=equalized)
+    gain, noise_scale, noise_variance, noise_gain = distortion(arrivals.hops, equalized)
     data = source.sample(cells, arrivals.sampled_ns)
     distort(data, gain, noise_scale, normals(scenario.seed, "link-noise", cells, len(data)))
 
     probes = probe_powers(scenario, cells)
     measured = noise_variance if probes is None else np.abs(noise_scale) ** 2 * probes
     sender = cells.node.astype(np.int64)
-    columns = noise_variance, sender, arrivals.age_s, noise_gain, measured
+    columns = noise_variance, sender, np.zeros(len(sender)), noise_gain, measured
     return Windows(data, *columns, arrivals.bounds, arrivals.owner)
