@@ -63,6 +63,11 @@ SETTINGS = {
     "combine": {"tiers": [TWO_HEADS]},
     "late estimates": {"tiers": [TWO_HEADS | {"delay_s": 3}]},
     "one head": {"tiers": [{"clustering": {"heads": [0]}}]},
+    "member fails": {"tiers": [{"clustering": {"heads": [0]}}], "timing.outages": [{"node": 1, "from_s": 9}]},
+    "head fails": {
+        "tiers": [{"clustering": {"heads": [0]}}],
+        "timing.outages": [{"node": 0, "from_s": 9, "until_s": 20}],
+    },
     "marked": {"tiers": [{}], "network.heads": [0, 2]},
     "diffusion": {"tiers": [TWO_HEADS | {"mode": "diffusion", "link": PERFECT}]},
     "lone diffusion": {"tiers": [{"clustering": {"heads": [0]}, "mode": "diffusion"}]},
@@ -167,7 +172,7 @@ CHANGES = [
     ("tiers.0.combiner", "information", [*MODES, "one head"]),
     ("tiers.0.feedback", True, ["combine"]),
     ("tiers.1.feedback", True, ["two tiers"]),
-    ("tiers.0.handover", False, ["combine", "leach"]),
+    ("tiers.0.handover", False, ["combine", "leach", "member fails", "head fails"]),
     ("tiers.0.neighbor_range_m", 1, ["diffusion", "lone diffusion"]),
     ("tiers.0.own_radio", True, ["combine", "listed"]),
     ("tiers.0.mac", "aloha", MODES),
@@ -224,7 +229,9 @@ OF_FILES = {
 def outcome(scenario):
     """What was simulated. A key that is idle may still put the scenario beyond the reach of theory."""
     dataset = run(scenario, engine="events")
-    return dataset.drop_vars([name for name in dataset if name.startswith(("theory", "settled"))])
+    return dataset.drop_vars(
+        [name for name in dataset if name.startswith(("theory", "settled", "interval", "before_death_interval"))]
+    )
 
 
 def agree(first, second):
@@ -284,7 +291,7 @@ def test_removing_the_keys_that_are_called_idle_changes_nothing(keys, changes):
             continue
     before = outcome(scenario)
     for key in idle_keys(setup_of(scenario)):
-        if key.endswith(("feedback", "heads_m")):  # they add traffic, or a point on the map
+        if key.endswith("heads_m"):  # they are on the map even so
             continue
         try:
             without = scenario.replace({key: None})

@@ -152,7 +152,7 @@ def test_spelling_out_every_default_changes_nothing_and_warns_of_nothing_new(key
 @given(TAME, st.booleans(), st.booleans())
 def test_assuming_the_true_noise_is_knowing_it(keys, by_node, noisy_sensors):
     nodes = keys["network"]["nodes"]
-    noise = np.linspace(0.01, 0.05, nodes).tolist() if by_node else 0.03
+    noise = np.linspace(0, 0.05, nodes).tolist() if by_node else 0.03
     scenario = Scenario(**keys).replace({"link.noise_variance": noise if noisy_sensors else 0})
     if not noisy_sensors:  # then the assumption is about the lowest link that has noise
         assume(scenario.tiers and scenario.tiers[0].mode == "relay")

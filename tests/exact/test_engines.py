@@ -4,11 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+import simpy
 import xarray as xr
 
 import wsnsim
 from tests.support import BOTH, PERFECT, assert_same, paper, ring, run, windows_of
 from wsnsim.engines.events import estimates
+from wsnsim.engines.events.scheduling import Handover
 from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.tally import Tally
 from wsnsim.study.running.ledger import Ledger
@@ -146,3 +148,50 @@ def test_an_error_in_a_users_class_keeps_its_type_and_place():
     with pytest.raises(ZeroDivisionError, match="mine") as caught:
         run(ring(estimators=[Broken()], steps=5000), engine="events")
     assert caught.traceback[-1].name == "update"
+
+
+def test_a_users_estimator_is_current_whenever_a_mac_looks():
+    updates, seen = [], []
+
+    class Counting(wsnsim.Estimator):
+        def update(self, state, window):
+            updates.append(window)
+            return state
+
+    class Looking(wsnsim.Mac):
+        def access(self, radio):
+            seen.append(len(updates))
+            yield from radio.transmit()
+            return True
+
+    run(ring(nodes=1, steps=20, link=PERFECT, mac=Looking(), fusion={"deadline_s": 0.5}, estimators=[Counting()]))
+    assert seen == list(range(20))
+
+
+def test_a_route_of_a_thousand_hops_that_take_no_time_does_not_nest():
+    edges = [*([node, node + 1] for node in range(999)), [999, "sink"]]
+    timing = {"duty_cycle": [1] + [0] * 999, "duty_period_s": 1}
+    dataset = run(ring(steps=1, network={"edges": edges, "routing": "fewest-hops"}, link=PERFECT, timing=timing))
+    assert (dataset["delivered"].sum(), dataset["transmissions"]) == (1, 1000)
+
+
+def test_a_taker_that_takes_time_gets_what_was_put_meanwhile():
+    env, log = simpy.Environment(), []
+    handover = Handover(env)
+
+    def taker():
+        while True:
+            item = yield handover.get()
+            log.append((env.now, item))
+            if item == "slow":
+                yield env.timeout(5)
+
+    def giver():
+        for item in ("quick", "slow", "queued", "queued too", None, None, None, "quick again"):
+            yield env.timeout(1)
+            if item:
+                handover.put(item)
+
+    handover.start(taker())
+    env.run(env.process(giver()))
+    assert log == [(1, "quick"), (2, "slow"), (7, "queued"), (7, "queued too"), (8, "quick again")]

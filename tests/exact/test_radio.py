@@ -3,8 +3,9 @@ import pytest
 
 from tests.support import fates, ring, run
 from wsnsim import Link, Scenario
+from wsnsim.engines.events.medium.channel import fresh_noise
+from wsnsim.engines.events.packet import Fade, LinkNoise, Packet, scale_and_add
 from wsnsim.radio.energy import FirstOrder
-from wsnsim.radio.equalizer import Hops, equalize
 from wsnsim.radio.oqpsk import SNR_AT_SENSITIVITY, bit_error_rate
 from wsnsim.radio.path_loss import SPEED_OF_LIGHT_M_PER_S, friis_gain, log_distance_gain
 
@@ -37,12 +38,19 @@ def test_log_distance_and_the_range_that_it_gives(distance_m, watts):
     assert link.reach_m(float) == pytest.approx(distance_m, rel=2e-6)
 
 
-def test_two_hops_by_hand():
-    hops = Hops(np.array([2j, 0.5]), np.array([2j, 0.5]), np.array([0.4, 0.1]), np.array([0, 2, 2]))
-    gain, scale, variance, noise_gain = equalize(hops)
-    np.testing.assert_allclose([gain, abs(scale) ** 2, variance, noise_gain], [[1, 1], [0.5, 0], [0.5, 0], [4.25, 0]])
-    gain, scale, variance, _ = equalize(hops, last_hop=False)
-    np.testing.assert_allclose([gain[0], abs(scale[0]) ** 2, variance[0]], [0.5, 0.125, 0.125])
+@pytest.mark.parametrize(
+    ("last_g", "gain", "variance", "noise_gain"), [(2 + 0j, 1, 0.5, 4.25), (1 + 0j, 0.5, 0.125, 1.0625)]
+)
+def test_two_hops_by_hand(last_g, gain, variance, noise_gain):
+    """The first value is a sample of 1 with no noise, and the second one a sample of 0 with a noise draw of 1."""
+    packet = Packet(0, 0, 0, np.array([1, 0j]), np.array([0, 1 + 0j]), 1.0)
+    for a, noise, g in ((2j, 0.4, -0.5j), (0.5 + 0j, 0.1, last_g)):
+        fade = Fade(a, a, 1.0, 1.0, LinkNoise(noise, complex(noise**0.5), 0, True, 1.0, 0.0))
+        scale_and_add(packet.values, a, packet.noise_draw, fresh_noise(packet, fade))
+        packet.fades += (fade,)
+        packet.multiply(g)
+    found = [packet.values[0], abs(packet.values[1]) ** 2, packet.noise_variance, packet.noise_gain]
+    np.testing.assert_allclose(found, [gain, variance, variance, noise_gain])
 
 
 @pytest.mark.parametrize(("kind", "lost"), [("analog", "alarm"), ("digital", "faded")])

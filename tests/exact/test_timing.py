@@ -173,3 +173,20 @@ def test_a_users_clock_with_a_list_for_the_sensors_still_runs_with_dedicated_hea
     scenario = plain({"network.heads_m": [[1, 1]], "tiers": [{"mac": "tdma"}], "timing.clock": Listed()})
     with pytest.warns(wsnsim.SimulationWarning, match="dedicated heads, so they keep true time"):
         wsnsim.run(scenario, workers=1)
+
+
+@pytest.mark.parametrize("period_s", [1, 1 / 7, 1 / 60, 0.14])
+@pytest.mark.parametrize(("offset", "delay", "deadline"), [(1 / 2, 1 / 2, 0), (2 / 3, 2 / 3, 1 / 3), (1 / 7, 6 / 7, 0)])
+def test_fractions_of_a_period_that_add_up_do_not_come_late(period_s, offset, delay, deadline):
+    timing = {"offset_s": offset * period_s, "delay_s": delay * period_s}
+    fusion = {"deadline_s": deadline * period_s, "max_age_s": delay * period_s}
+    assert fates(run(plain(nodes=1, period_s=period_s, timing=timing, fusion=fusion)))["used"] == 5
+
+
+@pytest.mark.parametrize("period_s", [1 / 7, 1 / 60])
+def test_tiers_whose_delays_fill_a_period_do_so_in_any_unit(period_s):
+    def curve(period_s):
+        tiers = [{"clustering": {"heads": heads}, "feedback": True, "delay_s": period_s / 4} for heads in ([0, 2], [2])]
+        return run(plain(nodes=4, steps=20, period_s=period_s, tiers=tiers))["msd"]
+
+    np.testing.assert_allclose(curve(period_s), curve(1))

@@ -44,7 +44,7 @@ def coefficients(fading, times_s, links=3000):
     setup = setup_of(ring({"link.fading": fading, "link.transmit_power_w": 0.245**2.5}, period_s=0.5))
     (link_map,) = setup.link_maps(0)
     channels = [Channel(link_map, 0, 4, Stream(1, run), setup.grid, 64) for run in range(links)]
-    return np.array([[channel.receive(round(time * 1e9))[0] for time in times_s] for channel in channels])
+    return np.array([[channel.fade(round(time * 1e9)).gain for time in times_s] for channel in channels])
 
 
 @pytest.mark.parametrize(

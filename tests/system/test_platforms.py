@@ -96,7 +96,12 @@ def test_a_class_defined_beside_locals_that_cannot_be_pickled_can_be():
 def test_the_mat_file_holds_every_variable_as_doubles_or_whole_text(tmp_path):
     result = wsnsim.sweep(named(runs=2), {"seed": [1, 2**53 + 1], "steps": [20, 30, 40]}, workers=1)
     content = loadmat(result.save(tmp_path / "a.mat"), simplify_cells=True)
-    for name in result.dataset.data_vars.keys() - {"error", "theory_note"}:  # SciPy reads empty text as an array
+    for name in result.dataset.data_vars.keys() - {
+        "error",
+        "theory_note",
+        "interval_note",
+        "settled_note",
+    }:  # SciPy reads empty text as an array
         np.testing.assert_array_equal(content[name], result.dataset[name])
     assert content["packets"].dtype == float and content["error_message"].shape == (2, 3)
     assert (content["estimator"].tolist(), content["seed"].tolist()) == (NAMES, ["1", str(2**53 + 1)])

@@ -18,12 +18,12 @@ from wsnsim.report.exports import csv_bytes
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.scenario.setup import Setup
+from wsnsim.study.datasets.dataset import RESULT_FILE, read_dataset
 from wsnsim.study.experiments.axes import Axes
 from wsnsim.study.experiments.single import Single
 from wsnsim.study.experiments.sweep import Sweep
 from wsnsim.study.experiments.trace import check_traceable, trace_run
 from wsnsim.study.experiments.tuning import Recommendation, recommend
-from wsnsim.study.results.dataset import RESULT_FILE, read_dataset
 from wsnsim.study.running.checkpoints import Checkpoints
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace

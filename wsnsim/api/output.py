@@ -10,7 +10,7 @@ import xarray as xr
 
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.report.exports import csv_bytes, csv_tables
-from wsnsim.study.results.dataset import RESULT_FILE, dataset_bytes
+from wsnsim.study.datasets.dataset import RESULT_FILE, dataset_bytes
 from wsnsim.study.running.files import write_atomically
 
 FORMATS = ("png", "pdf", "svg")

@@ -17,9 +17,9 @@ from wsnsim.report.exports import csv_bytes
 from wsnsim.report.matlab import mat_bytes
 from wsnsim.report.tables import result_tables, tables_text
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study.results import summary
-from wsnsim.study.results.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
-from wsnsim.study.results.variables import energy_to_reach
+from wsnsim.study.datasets import summary
+from wsnsim.study.datasets.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
+from wsnsim.study.datasets.variables import energy_to_reach
 from wsnsim.study.running.files import write_new
 from wsnsim.study.statistics.intervals import Difference
 

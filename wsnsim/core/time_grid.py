@@ -15,7 +15,8 @@ _ROUNDING = 1e-14  # the relative error that a few operations on floats leave
 class TimeGrid:
     """The period is rounded to whole nanoseconds, and a simple multiple or fraction of it is rounded with it.
 
-    With a period of 1/30 s, one second is thirty periods exactly, though that is 10 ns short.
+    With a period of 1/30 s, one second is thirty periods exactly, though that is 10 ns short. A fraction is rounded
+    down, so that fractions which add up to a period never come late.
     """
 
     period_s: float
@@ -29,13 +30,23 @@ class TimeGrid:
         return _exact_ns(seconds, self.period_s)
 
     def ns(self, seconds: float) -> int:
-        return round(self.exact_ns(seconds))
+        return math.floor(self.exact_ns(seconds)) if _in_periods(seconds, self.period_s) else to_ns(seconds)
+
+    def limit_ns(self, seconds: float) -> int:
+        """For a bound on the time between two instants, each of which was rounded down."""
+        return math.ceil(self.exact_ns(seconds)) if _in_periods(seconds, self.period_s) else to_ns(seconds)
+
+
+@lru_cache(maxsize=1024)
+def _in_periods(seconds: float, period_s: float) -> Fraction | None:
+    """If that is a simple number."""
+    periods = Fraction(seconds / period_s).limit_denominator(_LARGEST_DENOMINATOR)
+    return periods if math.isclose(periods * period_s, seconds, rel_tol=_ROUNDING) else None
 
 
 @lru_cache(maxsize=1024)
 def _exact_ns(seconds: float, period_s: float) -> Fraction:
-    periods = Fraction(seconds / period_s).limit_denominator(_LARGEST_DENOMINATOR)
-    if math.isclose(periods * period_s, seconds, rel_tol=_ROUNDING):
+    if periods := _in_periods(seconds, period_s):
         return periods * to_ns(period_s)
     if math.isclose(seconds * NS_PER_S, to_ns(seconds), rel_tol=_ROUNDING):
         return Fraction(to_ns(seconds))
@@ -43,5 +54,5 @@ def _exact_ns(seconds: float, period_s: float) -> Fraction:
 
 
 def multiple(count: int, span_ns: Fraction | int) -> int:
-    """count × span, to the nearest nanosecond. Arithmetic on the fractions themselves is ten times slower."""
-    return (2 * count * span_ns.numerator + span_ns.denominator) // (2 * span_ns.denominator)
+    """count × span, rounded down. Arithmetic on the fractions themselves is ten times slower."""
+    return count * span_ns.numerator // span_ns.denominator

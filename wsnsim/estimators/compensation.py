@@ -55,7 +55,7 @@ class Compensating(CompiledEstimator):
         if hops := windows.hops:
             variances = of_nodes(assumed, max(np.size(assumed), hops.sender.max(initial=0) + 1))
             charged = np.zeros(len(windows.sender))
-            np.add.at(charged, hops.packet, hops.gain * variances[hops.sender])
+            np.add.at(charged, hops.packet, hops.gain * variances[hops.sender] + hops.rest)
             return charged
         variance = np.array(assumed)[windows.sender] if isinstance(assumed, Sequence) else assumed
         return np.asarray(windows.noise_gain * variance)

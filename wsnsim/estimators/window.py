@@ -29,11 +29,12 @@ class Window(NamedTuple):
 
 
 class HopGains(NamedTuple):
-    """An entry for each hop. Its noise variance is ``gain`` times the variance that goes with its ``sender``."""
+    """An entry for each hop. Its noise variance is ``gain`` times its ``sender``'s variance, plus ``rest``."""
 
     packet: Integers
     sender: Integers
     gain: Reals
+    rest: Reals
 
 
 @dataclass(frozen=True)

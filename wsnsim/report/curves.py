@@ -18,7 +18,7 @@ from wsnsim.report.style import (
     spread_markers,
     thin,
 )
-from wsnsim.study.results.dataset import is_recorded, with_msd_names
+from wsnsim.study.datasets.dataset import is_recorded, with_msd_names
 
 _MOST_ENTRIES = 6
 

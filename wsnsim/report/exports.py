@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from wsnsim.study.results.dataset import swept_dimensions
-from wsnsim.study.results.summary import tidy
+from wsnsim.study.datasets.dataset import swept_dimensions
+from wsnsim.study.datasets.summary import tidy
 
 
 def _as_text(cell: Any) -> Any:

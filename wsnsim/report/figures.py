@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wsnsim.report import curves, network, sweeps
-from wsnsim.study.results.dataset import swept_dimensions
+from wsnsim.study.datasets.dataset import swept_dimensions
 
 
 class Figure(NamedTuple):

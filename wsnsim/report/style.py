@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wsnsim.study.results.dataset import is_recorded
+from wsnsim.study.datasets.dataset import is_recorded
 
 # Hue and marker both change from one series to the next, so neither is needed alone.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#6B4C9A", "#B8860B", "#56B4E9", "#666666")

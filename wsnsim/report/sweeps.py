@@ -21,8 +21,8 @@ from wsnsim.report.style import (
     series_styles,
     shortened,
 )
+from wsnsim.study.datasets.dataset import swept_dimensions, with_msd_names
 from wsnsim.study.experiments.axes import POINT
-from wsnsim.study.results.dataset import swept_dimensions, with_msd_names
 
 STEADY = "steady_msd_db"
 MOST_SERIES = 8

@@ -13,9 +13,9 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions
+from wsnsim.study.datasets.summary import difference, summarize, tidy
 from wsnsim.study.experiments.tuning import Recommendation
-from wsnsim.study.results.dataset import DISTANCE, is_recorded, swept_dimensions
-from wsnsim.study.results.summary import difference, summarize, tidy
 from wsnsim.theory.prediction import Prediction
 
 _MOST_HEADS = 12

@@ -1,5 +1,6 @@
 """Warnings about a scenario's settings: those that do nothing, and those that do what few would expect."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -24,7 +25,7 @@ def cautions(setup: Setup, snapshot: Snapshot | None = None) -> Iterator[str]:
     """With a ``snapshot`` of the network, also those that depend on which links are in use."""
     idle = idle_keys(setup)
     yield from (f"{key} has no effect: {reason}." for key, reason in idle.items())
-    for find in (_long_waits, _old_estimates, _mixed_path_loss, _small_payloads, _unmeasured_pairs, _head_clocks):
+    for find in _FINDERS:
         yield from (f"{key} {problem}" for key, problem in find(setup) if key not in idle)
     if snapshot:
         yield from _unpaid_power(setup, snapshot)
@@ -59,6 +60,13 @@ def _long_waits(setup: Setup) -> Findings:
             harm = "feedback overwrites the updates made in that time" if tier.feedback else "estimates grow that old"
             problem = f"defaults to {wait_ns / NS_PER_S:g} s, as the tier's links take time, and {harm}."
             yield f"tiers.{place}.wait_s", f"{problem} Set it to what the links need."
+
+
+def _short_feedback(setup: Setup) -> Findings:
+    for place, (lower, upper) in enumerate(itertools.pairwise(setup.scenario.tiers)):
+        if upper.feedback and lower.mode == "combine" and not lower.feedback:
+            problem = f"has no effect on the heads that use samples, as tiers.{place}.feedback is false."
+            yield f"tiers.{place + 1}.feedback", f"{problem} It still costs traffic."
 
 
 def _old_estimates(setup: Setup) -> Findings:
@@ -112,6 +120,17 @@ def _head_clocks(setup: Setup) -> Findings:
     heads = () if keeps_true_time(setup.scenario.timing.clock) else range(deployment.sensors, deployment.sink)
     if any(setup.clock(head, Stream(setup.scenario.seed, 0)) is None for head in heads):
         yield "timing.clock", "raises a lookup error for the numbers of dedicated heads, so they keep true time."
+
+
+_FINDERS = (
+    _long_waits,
+    _short_feedback,
+    _old_estimates,
+    _mixed_path_loss,
+    _small_payloads,
+    _unmeasured_pairs,
+    _head_clocks,
+)
 
 
 def _unpaid_power(setup: Setup, snapshot: Snapshot) -> Iterator[str]:

@@ -237,7 +237,7 @@ class Conditions:
                 return math.inf
             travel_ns += hops * setup.grid.ns(float(np.max(level.delay_s)))
         if fusion.policy == "quorum":
-            return travel_ns + (setup.period_ns if fusion.timeout_s is None else setup.grid.ns(fusion.timeout_s))
+            return travel_ns + (setup.period_ns if fusion.timeout_s is None else setup.grid.limit_ns(fusion.timeout_s))
         if fusion.policy == "on-arrival":
             return travel_ns
         if not travel_ns and samples_on_the_period(setup):
@@ -254,7 +254,7 @@ class Conditions:
 
     def samples_grow_too_old(self) -> Reason:
         """Needs samples that can grow that old."""
-        too_old = min(self._oldest_sample_ns(), self.setup.duration_ns) > self.setup.grid.ns(self.table.max_age_s)
+        too_old = min(self._oldest_sample_ns(), self.setup.duration_ns) > self.setup.grid.limit_ns(self.table.max_age_s)
         return _unless(too_old, f"no sample can be that old at its update{self._not_for_estimates()}")
 
     # The network and its tiers
@@ -301,27 +301,21 @@ class Conditions:
             heads = rule.clusters if isinstance(rule, KMeans) else len(rule.members)
         return _unless(heads > 1, "the tier has one head")
 
-    def feedback_reaches_the_data(self) -> Reason:
-        """Needs feedback in the combining tiers below."""
-        below = self.setup.scenario.tiers[: self.place - 1]
-        if not (deaf := [place for place, tier in enumerate(below) if tier.mode == "combine" and not tier.feedback]):
-            return None
-        return (
-            f"tiers.{deaf[-1]}.feedback is false, so it only adds traffic and never reaches the heads that use samples"
-        )
-
-    def _nodes_can_fail(self) -> bool:
-        scenario = self.setup.scenario
-        return bool(
-            scenario.timing.outages
-            or (scenario.energy and (scenario.energy.battery_j or scenario.energy.head_battery_j))
-        )
+    def _heads_can_fail(self, rules: list[Clustering]) -> bool:
+        scenario, deployment = self.setup.scenario, self.setup.deployment
+        if scenario.energy and (scenario.energy.battery_j or scenario.energy.head_battery_j):
+            return True
+        failing = {outage.node for outage in scenario.timing.outages}
+        if not all(type(rule) in (NearestHead, GivenClusters) for rule in rules):
+            return bool(failing)
+        heads = {*deployment.heads, *deployment.ids[deployment.sensors :]}
+        return bool(failing & heads.union(*(rule.named_nodes() for rule in rules)))
 
     def heads_change(self) -> Reason:
         """Needs rounds, outages or batteries."""
         rules = [tier.clustering for tier in self.setup.scenario.tiers[: self.place]]
         rotating = any(rule.round_steps and _rotates(rule) for rule in rules)
-        return _unless(rotating or self._nodes_can_fail(), "the heads never change")
+        return _unless(rotating or self._heads_can_fail(rules), "the heads never change")
 
     def rule_rotates(self) -> Reason:
         """Needs a rule that rotates the heads."""

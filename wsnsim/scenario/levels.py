@@ -32,6 +32,7 @@ class Level:
     own_losses: bool = False  # its link's keys decide the losses, even where the network has measurements
     noise_counts: bool = True  # its hops add to a packet's noise gain
     noise_share: PerNode = 1.0  # its noise variance over the one that an estimator can assume
+    noise_unshared: PerNode = 0.0  # its noise variance where that one is zero, and so can stand for nothing
 
     @property
     def delayed(self) -> bool:
@@ -64,7 +65,7 @@ def _with_noise_share(level: Level, assumed_for: Link) -> Level:
     if not own.any() and level.link.to_table() != assumed_for.to_table():
         return replace(level, noise_counts=False, noise_share=0.0)
     share = np.divide(own, lowest, out=np.ones(own.shape), where=lowest > 0)
-    return replace(level, noise_share=share.tolist())
+    return replace(level, noise_share=share.tolist(), noise_unshared=np.where(lowest > 0, 0, own).tolist())
 
 
 class LinkMap:
@@ -99,8 +100,8 @@ class LinkMap:
 
     def _as_if_m(self, senders: Any, receivers: Any) -> Any:
         """The distance at which the path-loss law has the measured gain. The law then cancels from all results."""
-        senders, receivers = (each.copy() for each in np.broadcast_arrays(senders, receivers))
-        gain = self._gains[senders.ravel(), receivers.ravel()].reshape(senders.shape)
+        senders, receivers = np.broadcast_arrays(senders, receivers)
+        gain = self._gains[senders.flatten(), receivers.flatten()].reshape(senders.shape)
         return (self.link.path_gain(1.0) / np.maximum(gain, from_db(FLOOR_DB))) ** (1 / self.link.path_loss_exponent)
 
     @cached_property
@@ -124,7 +125,7 @@ class LinkMap:
         senders, receivers = np.broadcast_arrays(np.atleast_1d(senders), receivers)
         shares = np.ones(senders.shape)
         if self.edges is not None:
-            shares = self._edge_shares[senders.ravel(), receivers.ravel()].reshape(senders.shape)
+            shares = self._edge_shares[senders.flatten(), receivers.flatten()].reshape(senders.shape)
         if self.measured is None:
             shares = shares * self.link.fading.survival(self.budget(senders, receivers).threshold ** 2)
         return shares

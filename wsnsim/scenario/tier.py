@@ -25,7 +25,7 @@ class Tier(Parameters):
     """From sending to combining. Default: 0 over links that take no time, else half a period, shared among tiers."""
     combiner: Annotated[Combiner, Combiner.choice(), Needs("sends_estimates", "several_heads")] = UniformWeights()
     """How the estimates of this tier's heads are combined."""
-    feedback: Annotated[Flag, Needs("feedback_reaches_the_data")] = False
+    feedback: Flag = False
     """Send the combined estimate back down, for the heads to go on from."""
     handover: Annotated[Flag, Needs("heads_change")] = True
     """A new head goes on from its former head's state. Otherwise it starts from zero."""

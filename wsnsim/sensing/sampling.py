@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Annotated, Literal
@@ -91,16 +92,15 @@ class Sampling(Parameters):
         if duty == 1 or not self.duty_period_s:
             return False
         cycle_ns = grid.exact_ns(self.duty_period_s)
-        awake_ns = Fraction(duty) * cycle_ns
+        awake_ns = _waking_part(cycle_ns, duty)
         if awake_ns > duration_ns and keeps_true_time(self.clock) and not np.any(self.jitter_s):
             return False
         if self.sampling == "poisson" or isinstance(self.offset_s, str):
             return True
         # Over many cycles, the samples fall on all points of a cycle that are this far apart.
         spacing_ns = cycle_ns / (grid.exact_ns(of_node(self.period_s or grid.period_s, node)) / cycle_ns).denominator
-        return round(cycle_ns - spacing_ns + grid.exact_ns(of_node(self.offset_s, node)) % spacing_ns) >= round(
-            awake_ns
-        )
+        latest_ns = cycle_ns - spacing_ns + grid.exact_ns(of_node(self.offset_s, node)) % spacing_ns
+        return latest_ns + 1 > awake_ns
 
     def _local_times(self, stream: Stream, grid: TimeGrid, period_ns: Fraction) -> Iterator[int]:
         """By the node's own clock."""
@@ -111,22 +111,26 @@ class Sampling(Parameters):
         if self.sampling == "poisson":
             arrivals = stream.generator("poisson")
             gaps = one_by_one(lambda _, count: arrivals.exponential(round(period_ns), count))
-            return itertools.islice(itertools.accumulate(map(round, gaps), initial=round(offset_ns)), 1, None)
+            return itertools.islice(itertools.accumulate(map(round, gaps), initial=int(offset_ns)), 1, None)
         if period_ns.denominator == 1:
-            return itertools.count(round(offset_ns), period_ns.numerator)
+            return itertools.count(int(offset_ns), period_ns.numerator)
         unit_ns = Fraction(1, period_ns.denominator * offset_ns.denominator)
         counts = itertools.count(int(offset_ns / unit_ns), int(period_ns / unit_ns))
         return (multiple(count, unit_ns) for count in counts)
 
 
+def _waking_part(cycle_ns: Fraction, duty: float) -> Fraction:
+    return cycle_ns * Fraction(duty).limit_denominator(10**12)  # 0.3 is three tenths, not a little less
+
+
 def _while_awake(samples: Instants, cycle_ns: Fraction, duty: float) -> Instants:
     """Skipped instants are marked, not dropped: a node that is never awake must not search for ever."""
-    awake_ns = Fraction(duty) * cycle_ns
+    awake_ns = _waking_part(cycle_ns, duty)
     sleep_ns = wake_ns = 0
     for number, time in samples:
         if time >= wake_ns:
-            cycle = (time + Fraction(1, 2)) // cycle_ns
-            sleep_ns = round(cycle * cycle_ns + awake_ns)
+            cycle = math.ceil((time + 1) / cycle_ns) - 1  # the last whose start, rounded down, is not after this time
+            sleep_ns = int(cycle * cycle_ns + awake_ns)
             wake_ns = multiple(cycle + 1, cycle_ns)
         yield (number if time < sleep_ns else ASLEEP), time
 

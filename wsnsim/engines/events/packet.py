@@ -18,6 +18,7 @@ class LinkNoise:
     sender: int
     counts: bool  # does the hop add to a packet's noise gain?
     share: float  # σ² over the variance that an estimator can assume for this sender
+    unshared: float  # σ², if that variance is truly zero
 
 
 @dataclass(slots=True)
@@ -74,6 +75,16 @@ class Packet:
         self.noise_variance = 0.0  # q = Σ |g|² σ², as far as the receivers can know it
         self.noise_gain = 0.0  # Σ |g|²
 
+    def multiply(self, g: complex) -> None:
+        """What the receiver of the last hop does to the values, and so to the noise in them."""
+        fade = self.fades[-1]
+        _scale(self.values, g)
+        self.noise_scale *= g
+        g_squared = abs(g * g)
+        a_squared = abs(fade.estimated_gain * fade.estimated_gain)  # the noise of earlier hops passed through like data
+        self.noise_variance = g_squared * (a_squared * self.noise_variance + fade.noise.variance)
+        self.noise_gain = g_squared * (a_squared * self.noise_gain + fade.noise.counts)
+
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin.values = self.values.copy()
@@ -99,7 +110,7 @@ Route = Callable[[Packet], None]
 
 
 @brief_kernel
-def scale(values: Complexes, factor: complex) -> None:
+def _scale(values: Complexes, factor: complex) -> None:
     """values ← factor × values."""
     for entry in range(len(values)):
         values[entry] *= factor

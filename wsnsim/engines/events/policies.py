@@ -21,7 +21,7 @@ class Policy(ABC):
         self._env = env
         self._fusion = fusion
         self._grid = grid
-        self._max_age_ns = None if fusion.max_age_s is None else grid.ns(fusion.max_age_s)
+        self._max_age_ns = None if fusion.max_age_s is None else grid.limit_ns(fusion.max_age_s)
 
     @abstractmethod
     def start(self) -> None: ...
@@ -93,7 +93,7 @@ class Quorum(OnArrival):
 
     def _wait_for_more(self) -> Iterable[simpy.Event]:
         timeout_s = self._fusion.timeout_s
-        timeout_ns = self._grid.period_ns if timeout_s is None else self._grid.ns(timeout_s)
+        timeout_ns = self._grid.period_ns if timeout_s is None else self._grid.limit_ns(timeout_s)
         yield self._quorum_heard | self._env.timeout(timeout_ns)
 
     def heard(self, packet: Packet) -> None:

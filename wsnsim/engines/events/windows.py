@@ -40,5 +40,6 @@ def hop_gains(packets: Sequence[Packet], weights: Reals) -> HopGains:
     fades = [fade for packet in packets for fade in packet.fades]
     senders = np.array([fade.noise.sender for fade in fades], np.int64)
     shares = np.array([fade.noise.share for fade in fades])
-    g_squared = 1 / np.abs([fade.estimated_gain for fade in fades]) ** 2
-    return HopGains(places, senders, weights[places] * shares * g_squared)
+    unshared = np.array([fade.noise.unshared for fade in fades])
+    gains = weights[places] / np.abs([fade.estimated_gain for fade in fades]) ** 2
+    return HopGains(places, senders, gains * shares, gains * unshared)

@@ -7,8 +7,8 @@ import numpy as np
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study.results import findings
-from wsnsim.study.results.variables import Variables, add_map, tabulate
+from wsnsim.study.datasets import findings
+from wsnsim.study.datasets.variables import Variables, add_map, tabulate
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.job import Job
 from wsnsim.study.running.memory import check_memory

@@ -11,10 +11,10 @@ import xarray as xr
 from wsnsim.core.errors import InputError, warn
 from wsnsim.scenario.cautions import free_power
 from wsnsim.scenario.model import Scenario
+from wsnsim.study.datasets.dataset import to_dataset
+from wsnsim.study.datasets.variables import Variables, describe_inputs
 from wsnsim.study.experiments.axes import POINT, Axes, describe
 from wsnsim.study.experiments.point import Point
-from wsnsim.study.results.dataset import to_dataset
-from wsnsim.study.results.variables import Variables, describe_inputs
 from wsnsim.study.running.checkpoints import Checkpoints
 from wsnsim.study.running.execution import Execution, Options, Progress
 from wsnsim.study.running.job import Job

@@ -12,7 +12,7 @@ from wsnsim.core.rules import number
 from wsnsim.core.units import to_db
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study.results.summary import strict
+from wsnsim.study.datasets.summary import strict
 from wsnsim.theory.design import Choice, StepSizes, Unreachable, least_power
 from wsnsim.theory.prediction import predict_estimator
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError
@@ -14,9 +14,6 @@ from wsnsim.engines.tally import Tally
 from wsnsim.study.running.checkpoints import Checkpoints
 from wsnsim.study.running.job import Job
 from wsnsim.study.running.workers import Cluster, Workers, local_workers
-
-if TYPE_CHECKING:
-    from wsnsim.study.experiments.point import Point
 
 _TASK_S = 0.5
 _MOST_FINISHED = 8  # on resuming, jobs finish as they are loaded, and each holds its tally until it is taken
@@ -145,7 +142,7 @@ class Execution:
     def _conclude(self, job: Job) -> None:
         """Doubling until the interval is narrow and trusted gives the same count of runs on any machine."""
         target_db, runs = self._options.ci_width_db, job.runs
-        if target_db and runs < self._options.max_runs and cast("Point", job).needs_more_runs(target_db):
+        if target_db and runs < self._options.max_runs and job.needs_more_runs(target_db):
             job.extend(min(2 * runs, self._options.max_runs))
             self._total, self._done = self._total + job.runs - runs, self._done + job.ledger.done - runs
             self._plan(job)

@@ -24,6 +24,10 @@ class Job:
     def runs(self) -> int:
         return len(self.ledger.runs)
 
+    def needs_more_runs(self, target_db: float) -> bool:
+        """To have intervals this narrow. A bare job has none."""
+        return False
+
     def extend(self, runs: int) -> None:
         blocks, self.ledger = self.ledger.blocks, Ledger(range(runs), self.ledger.batch)
         for block, tally in blocks.items():

@@ -22,7 +22,7 @@ from wsnsim.scenario.setup import Setup
 
 _INSTALLED = tuple(
     os.path.normcase(folder)
-    for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), str(Path(__file__).parents[1]))
+    for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), str(Path(__file__).parents[2]))
 )
 
 

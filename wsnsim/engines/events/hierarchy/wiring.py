@@ -120,7 +120,7 @@ class Wiring:
         return self._stations[key]
 
     def _start_link(self, radio: Transmitter) -> None:
-        link = Link(self._env, radio, self._points, weak_are_read=self._setup.uses_raw_packets)
+        link = Link(self._env, radio, self._points, take_raw=self._setup.uses_raw_packets)
         self._links.add(link)
         radio.outbox.start(link.run())
 

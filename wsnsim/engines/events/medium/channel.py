@@ -38,7 +38,10 @@ class Channel:
         self._estimates_badly = bool(budget.error_spread)
         share = of_node(links.level.noise_share, sender)
         variance = float(budget.noise_variance)
-        self._noise = LinkNoise(variance, complex(math.sqrt(variance)), sender, links.level.noise_counts, share)
+        unshared = of_node(links.level.noise_unshared, sender)
+        self._noise = LinkNoise(
+            variance, complex(math.sqrt(variance)), sender, links.level.noise_counts, share, unshared
+        )
         self.fate_when_weak = fates.ALARM if budget.analog else fates.FADED
         self.delays_ns = _delays(links, sender, stream, grid)
 

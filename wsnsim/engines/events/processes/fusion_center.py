@@ -1,10 +1,14 @@
-"""The fusion center: the sink, and every head. Numbers in brackets are the equations of Abdolee and Champagne."""
+"""The fusion center: the sink, and every head. Numbers in brackets are the equations of Abdolee and Champagne.
+
+In the paper it is always up and in office, relays nothing, and finds no packet stale. Its policy is periodic, so that
+window i holds the samples i. ``points`` tells observers what happens; see points.py.
+"""
 
 import math
 
 from wsnsim.engines.events.estimates import Estimators
 from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Packet, Route, scale
+from wsnsim.engines.events.packet import Packet, Route
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.policies import UPDATE_DUE, Policy
 from wsnsim.engines.events.scheduling import Process
@@ -32,16 +36,16 @@ class FusionCenter:
                     self.turn_away(packet)
                     continue
                 if self._estimators.take_raw:
-                    self._raw.append(equalize(packet.copy(), g=1 + 0j))
+                    self._raw.append(as_received(packet))
                     policy.heard_raw()
 
-                # Raise the alarm if the SNR is below its threshold: I(i) of (10) is 0, and the packet is left out.
+                # Raise the alarm if the margin sqrt(ς / ς°) is below 1: I(i) of (10) is 0, and the packet is left out.
                 # A head's own sample has crossed no link.
                 if packet.fades and packet.fades[-1].margin < 1:
                     points.ended(packet, ALARM)
                     continue
                 if self._relay:
-                    self._relay(packet.copy())
+                    self._relay(packet.copy())  # which equalizes its copy before it sends it on
                 else:
                     points.delivered(packet)
 
@@ -49,7 +53,9 @@ class FusionCenter:
                 self.window.append(equalize(packet))
                 policy.heard(packet)
 
-            # Update every estimator: CLMS by (14), BC-CLMS by (25). Their recursions are in estimators/lms.py.
+            # Update every estimator with the window. The recursions are in estimators/lms.py:
+            #   CLMS (14):     w ← w + μ Σ ū* (d̄ − ū w)
+            #   BC-CLMS (25):  w ← w + μ Σ (ū* (d̄ − ū w) + |g|² σ² w). The paper prints g, but (12) needs |g|².
             if self.window or self._raw:
                 self._update()
 
@@ -72,20 +78,18 @@ class FusionCenter:
         self._points.ended(packet, NO_ROUTE if self.node.up else NODE_DOWN)
 
 
-def equalize(packet: Packet, g: complex | None = None) -> Packet:
-    """z̄ = g ẑ, (4) and (5), with g = 1 / â (6). That leaves z + g × noise, (7) and (8)."""
-    if not packet.fades:
-        return packet
-    fade = packet.fades[-1]
-    estimated_gain, noise = fade.estimated_gain, fade.noise
-    if g is None:
-        g = 1 / (estimated_gain or math.nan)
-    scale(packet.values, g)
-    packet.noise_scale *= g
-
-    # q = |g|² σ² is what BC-CLMS compensates for. The noise of earlier hops passes through like data.
-    g_squared = abs(g * g)
-    a_squared = abs(estimated_gain * estimated_gain)
-    packet.noise_variance = g_squared * (a_squared * packet.noise_variance + noise.variance)
-    packet.noise_gain = g_squared * (a_squared * packet.noise_gain + noise.counts)
+def equalize(packet: Packet) -> Packet:
+    """z̄ = g ẑ, (4) and (5), with g = 1 / â (6). If â = a, that leaves z + g × noise, (7) and (8)."""
+    if packet.fades:
+        estimated_gain = packet.fades[-1].estimated_gain  # 1 on a digital link
+        # Only absurd powers round â to zero. The run then counts as diverged.
+        packet.multiply(1 / estimated_gain if estimated_gain else complex(math.nan))
     return packet
+
+
+def as_received(packet: Packet) -> Packet:
+    """A copy with g = 1."""
+    raw = packet.copy()
+    if raw.fades:
+        raw.multiply(1 + 0j)
+    return raw

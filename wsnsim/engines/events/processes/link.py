@@ -1,4 +1,8 @@
-"""The link: one sender's way out. Numbers in brackets are the equations of Abdolee and Champagne."""
+"""The link: one sender's way out. Numbers in brackets are the equations of Abdolee and Champagne.
+
+In the paper there is one turn, which is to send now; a frame takes no time; nothing is delayed; and every node is up.
+``points`` tells observers what happens. One of them is the battery, which may kill a node; see points.py.
+"""
 
 from collections.abc import Iterator
 
@@ -11,11 +15,11 @@ from wsnsim.radio.fates import ACCESS_FAILURE, ALARM, NODE_DOWN, USED
 
 
 class Link:
-    def __init__(self, env: Environment, radio: Transmitter, points: Points, weak_are_read: bool) -> None:
+    def __init__(self, env: Environment, radio: Transmitter, points: Points, take_raw: bool) -> None:
         self._env = env
         self._radio = radio
         self._points = points
-        self._weak_are_read = weak_are_read  # is there an estimator with no alarm?
+        self._take_raw = take_raw
         self._held: Packet | None = None  # neither delivered nor lost yet
         self._travelling: set[Packet] = set()
 
@@ -28,6 +32,7 @@ class Link:
             radio.fate = ACCESS_FAILURE
 
             # Get the medium. The MAC protocol says how long to wait, when to send, and whether to try again.
+            # For that it reads radio.fate, which is how the latest attempt ended. USED stands for received.
             for turn in radio.access(hop, packet):
                 if turn is not SEND_NOW:
                     yield turn
@@ -38,8 +43,9 @@ class Link:
                     continue
                 points.sent(hop.leg)
 
-                # Fade: draw h, and so the gain a = h sqrt(P / r^α). The link holds if |h|² ≥ (r / r°)^α, which has
-                # the probability (3). Else a digital packet is lost, and an analog one will raise the alarm.
+                # Fade: draw h, its estimate ĥ, and so a = h sqrt(P / r^α), or 1 on a digital link (medium/channel.py).
+                # The margin is sqrt(ς / ς°), so at least 1 when |h|² ≥ (r / r°)^α, which has the probability (3).
+                # Below that a digital packet is lost, and an analog one will raise the alarm.
                 start_ns = env.now
                 fade = hop.channel.fade(start_ns)
                 radio.fate = USED if fade.margin >= 1 else hop.channel.fate_when_weak
@@ -61,8 +67,10 @@ class Link:
 
     def _deliver(self, hop: Hop, packet: Packet, fade: Fade) -> None:
         # Add the noise: ẑ = a z + noise (2). On a digital link a = 1, which gives (15) and (16).
-        if fade.margin >= 1 or self._weak_are_read:
-            scale_and_add(packet.values, fade.gain, packet.noise_draw, fresh_noise(packet, fade))
+        # Nobody looks at the values of a weak packet, except an estimator that takes them raw.
+        if fade.margin >= 1 or self._take_raw:
+            spread = fresh_noise(packet, fade)  # σ on a first hop
+            scale_and_add(packet.values, fade.gain, packet.noise_draw, spread)  # z ← a z + σ n, with n ~ CN(0, I)
         packet.fades += (fade,)  # the receiver learns ĥ, and so â
         self._held = None
 

@@ -1,4 +1,8 @@
-"""The sensor. Numbers in brackets are the equations of Abdolee and Champagne."""
+"""The sensor. Numbers in brackets are the equations of Abdolee and Champagne.
+
+In the paper a sensor is always up and awake, and samples once a period. Sample ``index`` is then its time i.
+``points`` only tells observers what happens; see points.py.
+"""
 
 from wsnsim.engines.events.meter import Meter
 from wsnsim.engines.events.node import Node
@@ -18,17 +22,18 @@ class Sensor:
 
     def run(self) -> Process:
         now = 0
-        for number, time_ns in self._meter.instants:
+        for index, time_ns in self._meter.instants:
             # Wait for the sampling instant.
             if time_ns > now:
                 now = time_ns
                 yield self._alarm_clock.until(now)
 
-            # Take the sample z = [u, d], where d = u w° + v (1).
+            # Take the sample z = [u, d], where d = u w° + v (1). sensing/gaussian.py draws u and v.
+            # The other two are the random numbers that links will make its noise of.
             z, noise_draw, probe_power = next(self._meter.readings)
-            if number == ASLEEP or not self.node.up:
+            if index == ASLEEP or not self.node.up:
                 continue
-            packet = Packet(self.node.number, number, now, z, noise_draw, probe_power)
+            packet = Packet(self.node.number, index, now, z, noise_draw, probe_power)
             self._points.sampled(packet)
 
             # Hand it to the link.

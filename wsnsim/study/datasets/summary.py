@@ -11,7 +11,7 @@ import xarray as xr
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, suggest, warn
-from wsnsim.study.results.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
+from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
 from wsnsim.study.statistics.intervals import Difference, paired_difference
 
 _OF_ESTIMATORS = ("steady_prediction_error_db", "energy_to_target_j")

@@ -9,7 +9,7 @@ from wsnsim.core.errors import listing
 from wsnsim.radio import fates
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.results.variables import Variables
+from wsnsim.study.datasets.variables import Variables
 from wsnsim.theory.prediction import Prediction
 
 _RARE_RUNS = "rare runs may carry the mean"

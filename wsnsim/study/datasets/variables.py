@@ -11,8 +11,8 @@ from wsnsim.engines.tally import ENERGY_USES, Tally
 from wsnsim.radio.fates import FATES
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.statistics.lifetime import settled_before_death, upheaval
 from wsnsim.study.statistics.intervals import bounds_of_power, has_settled, margin_of, mean_and_margin, run_points
+from wsnsim.study.statistics.lifetime import settled_before_death, upheaval
 from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import Prediction
 

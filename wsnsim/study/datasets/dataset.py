@@ -13,7 +13,7 @@ from xarray.backends import H5NetCDFStore
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.version import RESULT_FORMAT, __version__
-from wsnsim.study.results.variables import Variables
+from wsnsim.study.datasets.variables import Variables
 
 RESULT_FILE = "result.nc"
 DISTANCE = "ls_distance"

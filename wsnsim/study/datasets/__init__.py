@@ -1,0 +1,1 @@
+"""The Dataset of a result: its variables, file, summaries and warnings."""
