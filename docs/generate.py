@@ -24,6 +24,7 @@ warns of it with the reason.
 """
 FAMILIES = {
     wsnsim.Estimator: "estimators",
+    wsnsim.Sender: "sender",
     wsnsim.Fading: "link.fading",
     wsnsim.Clock: "timing.clock",
     wsnsim.Delay: "timing.delay_s",

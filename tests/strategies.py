@@ -126,3 +126,12 @@ SCENARIO = table(
     energy=table({"kind": one_of("first-order", "cc2420")}, battery_j=one_of(1e-9, 2e-4, 4e-3)),
 )
 VALID = strategy(SCENARIO)
+
+
+def _with_a_downlink(chance):
+    keys = SCENARIO(chance)
+    keys["fusion"] = keys.get("fusion", {}) | {"broadcast_every": chance.choice([1, 3])}
+    return keys | {"sender": {"kind": "censoring", "threshold": 0.5}}
+
+
+CLOSED_LOOP = strategy(_with_a_downlink)

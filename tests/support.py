@@ -1,7 +1,9 @@
 """Small scenarios, and the one way that a simulated figure is compared with an expected one."""
 
+import ast
 import subprocess
 import sys
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -41,6 +43,15 @@ def ring(overrides=None, *, nodes=4, **keys):
 def run(scenario, **options):
     """The dataset, computed in this process."""
     return wsnsim.run(scenario, **{"workers": 1} | options).dataset
+
+
+def script(name):
+    """The classes of a script in ``scenarios/``, without running its study."""
+    path = Path(__file__).parents[1] / "scenarios" / name
+    definitions = [each for each in ast.parse(path.read_text()).body if isinstance(each, ast.Import | ast.ClassDef)]
+    names = {"__name__": path.stem}
+    exec(compile(ast.Module(definitions, []), path, "exec"), names)
+    return names
 
 
 def fates(dataset):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wsnsim.api.results import load_result as load_result
     from wsnsim.core.errors import InputError as InputError
     from wsnsim.core.errors import SimulationWarning as SimulationWarning
+    from wsnsim.engines.events.handle import Handle as Handle
     from wsnsim.estimators import BcClms as BcClms
     from wsnsim.estimators import BcRls as BcRls
     from wsnsim.estimators import Clms as Clms
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from wsnsim.estimators import Window as Window
     from wsnsim.estimators.combiners import Combiner as Combiner
     from wsnsim.estimators.combiners import Reports as Reports
+    from wsnsim.estimators.context import Context as Context
     from wsnsim.radio.delay import Delay as Delay
     from wsnsim.radio.energy import Energy as Energy
     from wsnsim.radio.fading import Fading as Fading
@@ -36,11 +38,14 @@ if TYPE_CHECKING:
     from wsnsim.radio.mac import Mac as Mac
     from wsnsim.radio.mac import Radio as Radio
     from wsnsim.scenario.model import Scenario as Scenario
+    from wsnsim.scenario.process import Process as Process
     from wsnsim.scenario.tier import Tier as Tier
     from wsnsim.scenario.timing import Fusion as Fusion
     from wsnsim.scenario.timing import Timing as Timing
     from wsnsim.sensing.clock import Clock as Clock
     from wsnsim.sensing.recording import Recording as Recording
+    from wsnsim.sensing.sender import Sample as Sample
+    from wsnsim.sensing.sender import Sender as Sender
     from wsnsim.sensing.signal import Signal as Signal
     from wsnsim.topology.clustering import Clustering as Clustering
     from wsnsim.topology.clustering import Field as Field
@@ -50,18 +55,22 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.functions": "predict run sweep trace tune",
     "api.results": "Result SweepResult Trace load_result",
+    "engines.events.handle": "Handle",
     "core.errors": "InputError SimulationWarning",
     "estimators": "BcClms BcRls Clms ConventionalClms Estimator Rls Window",
     "estimators.combiners": "Combiner Reports",
+    "estimators.context": "Context",
     "radio.delay": "Delay",
     "radio.energy": "Energy",
     "radio.fading": "Fading",
     "radio.link": "Link",
     "radio.mac": "Mac Radio",
     "scenario.model": "Scenario",
+    "scenario.process": "Process",
     "scenario.tier": "Tier",
     "scenario.timing": "Fusion Timing",
     "sensing.clock": "Clock",
+    "sensing.sender": "Sample Sender",
     "sensing.recording": "Recording",
     "sensing.signal": "Signal",
     "topology.clustering": "Clustering Field",

@@ -39,6 +39,7 @@ SETTINGS = {
     "lossy, friis": {"link": LOSSY | {"sensitivity_dbm": -80}},
     "scalar": {"signal.parameter": [1j]},
     "online": {"estimators.bc-clms.link_noise_variance": "online"},
+    "censoring": {"sender": {"kind": "censoring", "threshold": 0.5}, "fusion.broadcast_every": 2},
     "late": {"timing.delay_s": 2.5},
     "drifting": {"timing.clock.drift_ppm": 1e5},
     "sleepy": {"timing.duty_period_s": 4, "timing.duty_cycle": 0.7},
@@ -166,6 +167,9 @@ CHANGES = [
     ("fusion.max_age_s", 0.5, ["analog", "late", "late estimates", "quorum", "tdma"]),
     ("fusion.max_age_s", 9, ["late"]),
     ("fusion.age_half_life_s", 1, ["analog", "late", "late estimates"]),
+    ("fusion.broadcast_every", 3, ["analog", "censoring"]),
+    ("fusion.broadcast_estimator", "bc-clms", ["analog", "censoring"]),
+    ("sender.threshold", 0.9, ["censoring"]),
     ("tiers.0.mode", "diffusion", MODES),
     ("tiers.0.every", 3, MODES),
     ("tiers.0.wait_s", 0.3, MODES),
@@ -214,8 +218,9 @@ OF_KINDS = [
     ),
     ("tiers", [{"clustering": {"kind": "given", "members": {"0": []}}}], {"0.clustering.members": {"1": []}}),
 ]
-# These say what a file holds or how to read it, and the tests of the readers show what each does.
+# These say what a file holds or how to read it, or hold a user's code. Their own tests show what each does.
 OF_FILES = {
+    "processes",
     "format_version",
     "positions_file",
     "links_file",

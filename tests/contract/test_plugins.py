@@ -23,6 +23,7 @@ REQUIRED = {
     "median_s": 0.1,
     "sigma": 1,
     "distribution": "expon",
+    "threshold": 0.1,
     "clusters": 2,
     "members": {"0": [1], "2": [3]},
 }
@@ -74,6 +75,19 @@ class Flat(wsnsim.Energy):
         return 1e-3
 
 
+class EveryOther(wsnsim.Sender):
+    def decide(self, state, sample):
+        state["skip"] = not state.get("skip")
+        return None if state["skip"] else sample
+
+
+class Nudge(wsnsim.Process):
+    def run(self, network):
+        while True:
+            yield network.wait(network.random.random())
+            network.sample(0)
+
+
 def members(family):
     kinds = [kind for kind in family.kinds.values() if kind.built_in() or kind.__module__ == __name__]
     models = [
@@ -87,6 +101,8 @@ def scenario_with(model):
     tier = {"clustering": {"kind": "k-means", "clusters": 2}, "mode": "diffusion", "link": PERFECT}
     places = {
         wsnsim.Estimator: {"estimators": [model]},
+        wsnsim.Sender: {"sender": model},
+        wsnsim.Process: {"processes": [model]},
         wsnsim.Fading: {"link.fading": model},
         wsnsim.Mac: {"mac": model, "timing.offset_s": "random"},
         wsnsim.Clock: {"timing.clock": model},

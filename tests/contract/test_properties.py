@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wsnsim
-from tests.strategies import SEEDED, VALID
+from tests.strategies import CLOSED_LOOP, SEEDED, VALID
 from tests.support import run
 from wsnsim import Scenario
 from wsnsim.scenario.loading import preset_names
@@ -25,20 +25,21 @@ def check_result(dataset):
 
 
 @settings(max_examples=250, **SEEDED)
-@given(VALID)
+@given(VALID | CLOSED_LOOP)
 def test_any_valid_scenario_runs_and_every_packet_has_one_fate(keys):
     scenario = Scenario(**keys)
     dataset, packets = run(scenario.replace(runs=1)), wsnsim.trace(scenario).packets
     check_result(dataset)
     assert packets["fate"].notna().all()
     counts = {"sample": dataset["fates"].sum("node"), "estimate": dataset.get("message_fates", 0 * dataset["fates"][0])}
+    counts["broadcast"] = dataset.get("broadcast_fates", 0 * dataset["fates"][0])
     for kind, counted in counts.items():
         traced = packets[packets["kind"] == kind]["fate"].value_counts().to_dict()
         assert traced == {fate: count for fate, count in counted.to_series().items() if count}
 
 
 @settings(max_examples=25, **SEEDED)
-@given(VALID)
+@given(VALID | CLOSED_LOOP)
 def test_any_result_survives_saving_and_reproduces_from_its_own_scenario(tmp_path_factory, keys):
     result = wsnsim.Result(run(Scenario(**keys)))
     loaded = wsnsim.load_result(result.save(tmp_path_factory.mktemp("saved") / "result.nc"))

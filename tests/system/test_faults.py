@@ -154,15 +154,25 @@ def test_points_that_raise_or_crash_their_worker_are_reported_and_the_rest_finis
     assert raised["steady_msd_db"] is None and first["steady_msd_db"] == last["steady_msd_db"] < 0
 
 
+DICE = """
+class Dice(wsnsim.Process):
+    def run(self, network):
+        while True:
+            network.record("die", network.random.integers(6))
+            yield network.wait(100)
+"""
+
+
 def test_dask_with_a_killed_worker_and_no_shared_files_gives_the_local_result(tmp_path):
     from distributed import Client
 
     here, there = tmp_path / "here", tmp_path / "there"
     here.mkdir(), there.mkdir()
     (here / "places.txt").write_text("100 0\n0 200\n-250 10\n")
-    (here / "faulty.py").write_text(FAULTY)
+    (here / "faulty.py").write_text(FAULTY + DICE)
     (here / "s.toml").write_text(
         "runs = 8\nsteps = 1000\nsignal.parameter = ['1j']\nnetwork.positions_file = 'places.txt'\n"
+        "processes = [{kind = 'dice'}]\n"
         "link = {range_m = 300, noise_variance = 0.1}\nestimators = [{kind = 'faulty', step_size = 0.01}]\n"
     )
     sweep = ["sweep", "s.toml", "--plugin", "faulty.py", "--over", "seed=1,2,3,4,5,6,7,8", "--figures", "none"]

@@ -115,7 +115,7 @@ class Result(_Stored):
         return dict(zip(data["estimator"].values.tolist(), joules.tolist(), strict=True))
 
     def plot(self, figure: str = "msd", *, ax: "Axes | None" = None, label: str = "") -> "Axes":
-        """Draw "msd", "msd-time", "mean-error", "bias", "map", "fates", "latency", "heads", "energy" or
+        """Draw "msd", "msd-time", "mean-error", "bias", "map", "fates", "latency", "heads", "energy", "series" or
         "prediction-error". ``label`` tells apart the learning curves of several results on one ``ax``.
         """
         from wsnsim.report.figures import OF_A_RUN

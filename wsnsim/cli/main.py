@@ -48,7 +48,7 @@ def main() -> None:
     try:
         app(prog_name="wsnsim")
     except InputError as error:
-        _say(f"error: {error}")
+        _say("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(2)
     except MemoryError:
         _say("error: out of memory; reduce steps, network.nodes, the parameter's length or --workers")

@@ -1,6 +1,7 @@
 """What an estimator provides."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from wsnsim.core.errors import InputError, warn
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import TEXT
 from wsnsim.estimators.arrays import windows_from_arrays
+from wsnsim.estimators.context import Context, asks_for_context
 from wsnsim.estimators.window import Window, Windows
 
 
@@ -36,7 +38,10 @@ class Estimator(Plugin):
 
     @abstractmethod
     def update(self, state: Any, window: Window) -> Any:
-        """The state after one window. It may change ``state`` in place, but must return it."""
+        """The state after one window. It may change ``state`` in place, but must return it.
+
+        With a further parameter named ``context``, it is also told the time and given random numbers.
+        """
 
     def estimate(self, state: Any) -> Complexes:
         """The estimate of the parameter that a state holds."""
@@ -97,6 +102,7 @@ class Bank:
     def __init__(self, estimator: Estimator, length: int, nodes: int) -> None:
         self.estimator, self.length, self.nodes = estimator, length, nodes
         self._states: dict[int, Any] = {}
+        self.takes_context = asks_for_context(estimator.update)
 
     def __getitem__(self, row: int) -> Any:
         return self._states[row]
@@ -120,18 +126,22 @@ class Bank:
     def adopt(self, row: int, estimate: Complexes) -> None:
         self[row] = self.estimator.adopt(self[row], estimate.copy())
 
-    def update(self, row: int, window: Window) -> None:
+    def update(self, row: int, window: Window, context: Context | None = None) -> None:
+        extra = {"context": context} if self.takes_context else {}
         with np.errstate(all="ignore"):  # a run that diverges is counted as such
             if not self._diverged(row):
-                self[row] = self.estimator.update(self[row], window)
+                self[row] = self.estimator.update(self[row], window, **extra)
 
     def advance(self, windows: Windows) -> Complexes:
         """Update through all windows in order, and return the owner's estimate after each."""
         estimates = np.empty((len(windows.owner), self.length), np.complex128)
         bounds = windows.bounds.tolist()
+        context = Context(0, np.random.default_rng(0)) if self.takes_context else None  # only fit comes here with one
         for place, row in enumerate(windows.owner.tolist()):
             if bounds[place] < bounds[place + 1]:
-                self.update(row, windows.cut(bounds[place], bounds[place + 1]))
+                self.update(
+                    row, windows.cut(bounds[place], bounds[place + 1]), context and replace(context, time_s=place)
+                )
             estimates[place] = self.estimate(row)
         return estimates
 

@@ -1,11 +1,14 @@
 """Ways to make one estimate of several heads' estimates."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes, Reals
 from wsnsim.core.plugins import Plugin
+from wsnsim.estimators.context import Context, asks_for_context
 
 
 class Reports(NamedTuple):
@@ -24,7 +27,10 @@ class Reports(NamedTuple):
 
 
 class Combiner(Plugin):
-    """Override ``weights`` for a weighted mean, or ``combine`` for anything else."""
+    """Override ``weights`` for a weighted mean, or ``combine`` for anything else.
+
+    Either may take a ``context`` too, to keep state and to know who sent each report.
+    """
 
     default_kind = "uniform"
 
@@ -34,11 +40,29 @@ class Combiner(Plugin):
 
     def combine(self, reports: Reports) -> Complexes:
         """The combined estimates, shaped (estimators, length)."""
-        weights = np.asarray(self.weights(reports), np.float64)
-        total = weights.sum()
-        shares = weights / total if total else np.full(len(weights), 1 / len(weights))
-        mean: Complexes = shares @ reports.estimates.reshape(len(shares), -1)
-        return mean.reshape(reports.estimates.shape[1:])
+        return weighted_mean(self.weights(reports), reports.estimates)
+
+
+def weighted_mean(weights: ArrayLike, estimates: Complexes) -> Complexes:
+    weights = np.asarray(weights, np.float64)
+    total = weights.sum()
+    shares = weights / total if total else np.full(len(weights), 1 / len(weights))
+    mean: Complexes = shares @ estimates.reshape(len(shares), -1)
+    return mean.reshape(estimates.shape[1:])
+
+
+def takes_context(combiner: Combiner) -> bool:
+    return asks_for_context(combiner.combine) or asks_for_context(combiner.weights)
+
+
+def combination(combiner: Combiner) -> Callable[[Reports, Context], Complexes]:
+    """Its ``combine``, with the context handed to the method that asks for it."""
+    own: Any = combiner
+    if asks_for_context(combiner.combine):
+        return lambda reports, context: own.combine(reports, context=context)
+    if asks_for_context(combiner.weights):
+        return lambda reports, context: weighted_mean(own.weights(reports, context=context), reports.estimates)
+    return lambda reports, _: combiner.combine(reports)
 
 
 class UniformWeights(Combiner):

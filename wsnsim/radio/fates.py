@@ -10,6 +10,7 @@ STALE = 6  # arrived, but was too old to use
 IN_FLIGHT = 7  # in a queue, on its way or waiting for an update when the run ended
 NO_ROUTE = 8  # had no path, or its head had left office
 NODE_DOWN = 9  # the node that held it, or was to receive it, had failed
+WITHHELD = 10  # its sensor chose not to send it
 
 FATES = (
     "used",
@@ -22,4 +23,5 @@ FATES = (
     "in_flight",
     "no_route",
     "node_down",
+    "withheld",
 )

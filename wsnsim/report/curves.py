@@ -149,3 +149,14 @@ def plot_heads(dataset: xr.Dataset, ax: Axes) -> Axes:
         )
         lines[0].set_label(f"{literal(name)}, heads")
     return finish(ax, "Step", metric_label(dataset))
+
+
+def plot_series(dataset: xr.Dataset, ax: Axes) -> Axes:
+    for name in dataset["series"].values.tolist()[:_MOST_ENTRIES]:
+        data = dataset[["recorded", "recorded_margin"]].sel(series=name).dropna("step", subset=["recorded"])
+        data = data.isel(step=thin(data.sizes["step"]))
+        style, mean, margin = _next_style(ax, data.sizes["step"]), data["recorded"], data["recorded_margin"]
+        ax.plot(data["step"], mean, label=literal(name), **style)
+        ax.fill_between(data["step"], mean - margin, mean + margin, color=style["color"], alpha=0.3, linewidth=0)
+    shown = f" (the first {_MOST_ENTRIES})" if dataset.sizes["series"] > _MOST_ENTRIES else ""
+    return finish(ax, "Step", f"Mean over the runs{shown}")

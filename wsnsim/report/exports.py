@@ -39,8 +39,11 @@ def csv_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
     nodes[dataset["fate"].values.tolist()] = dataset["fates"].values
     if "node_energy_j" in dataset:
         nodes["energy_j"] = dataset["node_energy_j"].sum("use").values
-    return {
+    tables = {
         "summary.csv": tidy(dataset),
         "curves.csv": curves.reset_index(),
         "nodes.csv": nodes.reset_index(),
     }
+    if "recorded" in dataset:
+        tables["series.csv"] = dataset[["recorded", "recorded_margin"]].to_dataframe().reset_index()
+    return tables

@@ -29,6 +29,7 @@ OF_A_RUN = {
     "mean-error": Figure("The mean error's real part, with 95% bands.", curves.plot_mean_error),
     "bias": Figure("The mean error over the last fifth of the steps, with 95% intervals.", curves.plot_bias),
     "heads": Figure("Each head's learning curve while in office.", curves.plot_heads, "head"),
+    "series": Figure("What your processes recorded, with 95% bands.", curves.plot_series, "recorded"),
     "map": Figure("Roles, clusters and links at the start of the first run.", network.plot_map),
     "fates": Figure("How each node's packets ended.", network.plot_fates),
     "latency": Figure("Time from sampling to arrival.", network.plot_latency),

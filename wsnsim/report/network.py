@@ -22,7 +22,7 @@ from wsnsim.report.style import (
 )
 
 _ROLES = {"sensor": ("o", 12), "head": ("s", 34), "dedicated head": ("D", 30), "sink": ("*", 130)}
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo", "----", "||||", "**")
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo", "----", "||||", "**", "")
 _FATE_COLORS = (
     "#0072B2",
     "#E69F00",
@@ -34,6 +34,7 @@ _FATE_COLORS = (
     "#DDDDDD",
     "#999999",
     "#BBAADD",
+    "#F3EBDD",
 )
 _MOST_BARS = 60
 
@@ -110,7 +111,7 @@ def plot_fates(dataset: xr.Dataset, ax: Axes) -> Axes:
     starts = np.arange(0, dataset.sizes["node"], -(-dataset.sizes["node"] // _MOST_BARS))
     counts = np.add.reduceat(dataset["fates"].values, starts)
     shares, below = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), np.zeros(len(counts))
-    for fate, share, color, hatch in zip(dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=True):
+    for fate, share, color, hatch in zip(dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=False):
         if share.any():
             style: dict[str, Any] = {"color": color, "hatch": hatch, "linewidth": 0, "edgecolor": "0.2"}
             with rc_context(THIN_HATCHES):

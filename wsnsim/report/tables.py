@@ -194,6 +194,9 @@ def _network(summary: dict[str, Any]) -> Table:
         rows.append(["Transmissions", f"{network['transmissions']:,}"])
     if any(network.get("message_fates", {}).values()):
         rows.append(["Estimates sent", _counts(network["message_fates"])])
+    if "broadcast_fates" in network:
+        rows.append(["Broadcasts, for each listener", _counts(network["broadcast_fates"])])
+    rows += [[f"{name}, over the last fifth", shown(value, ".4g")] for name, value in summary.get("series", {}).items()]
     if energy := summary.get("energy"):
         rows.append(["Energy in a run (J)", shown(energy["energy_j"], ".4g")])
         rows += [

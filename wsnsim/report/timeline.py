@@ -31,7 +31,7 @@ def plot_timeline(packets: pd.DataFrame, frames: pd.DataFrame, ax: Axes, start_s
         markersize=7,
         label="sample",
     )
-    kinds = frames["outcome"].where((frames["kind"] == "data") | (frames["outcome"] != "received"), "ack")
+    kinds = frames["outcome"].where((frames["kind"] != "ack") | (frames["outcome"] != "received"), "ack")
     looks = {"received": (COLORS[0], "o"), "ack": ("0.55", "."), "collided": (COLORS[1], "X")}
     for kind, chosen in frames.groupby(kinds):
         color, marker = looks.get(str(kind), (COLORS[3], "v"))

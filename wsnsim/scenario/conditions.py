@@ -107,7 +107,7 @@ class Conditions:
 
     def power_matters(self) -> Reason:
         """Needs a noisy analog link, a sensitivity, contention at unequal powers, or an amplifier to pay for."""
-        if amplifier_w(self.setup.scenario.energy, 1.0):
+        if amplifier_w(self.setup.scenario.energy, 1.0) or self.setup.scenario.processes:
             return None
         matters = self._received_power_matters() or self._level.link.sensitivity_dbm is not None
         return self.losses_by_distance() or _unless(matters, f"range_m fixes the losses, and {self._no_amplitude()}")
@@ -189,7 +189,10 @@ class Conditions:
         """Needs heads, relays or a MAC that listens."""
         scenario = self.setup.scenario
         listens = isinstance(scenario.mac, Csma) or not scenario.mac.built_in()
-        return _unless(listens or scenario.tiers or scenario.network.routing != "direct", "only the sink receives")
+        return _unless(
+            listens or scenario.fusion.broadcast_every or scenario.tiers or scenario.network.routing != "direct",
+            "only the sink receives",
+        )
 
     def has_heads(self) -> Reason:
         """Needs tiers."""
@@ -223,6 +226,10 @@ class Conditions:
         skips = any(timing.may_sleep_through_a_sample(node, self.setup.grid, self.setup.duration_ns) for node in nodes)
         return _unless(skips, "every sampling instant falls in the waking part of duty_period_s")
 
+    def broadcasts(self) -> Reason:
+        """Needs ``broadcast_every``."""
+        return _unless(self.table.broadcast_every, "without broadcast_every nothing is broadcast")
+
     def quorum_can_be_missed(self) -> Reason:
         """Needs a quorum above 1."""
         return _unless(self.table.quorum > 1, "the first packet makes a quorum of 1")
@@ -240,7 +247,7 @@ class Conditions:
             return travel_ns + (setup.period_ns if fusion.timeout_s is None else setup.grid.limit_ns(fusion.timeout_s))
         if fusion.policy == "on-arrival":
             return travel_ns
-        if not travel_ns and samples_on_the_period(setup):
+        if not (travel_ns or setup.scenario.processes) and samples_on_the_period(setup):
             return setup.grid.ns(fusion.deadline_s)
         return travel_ns + setup.period_ns
 
@@ -303,6 +310,8 @@ class Conditions:
 
     def _heads_can_fail(self, rules: list[Clustering]) -> bool:
         scenario, deployment = self.setup.scenario, self.setup.deployment
+        if scenario.processes:
+            return True
         if scenario.energy and (scenario.energy.battery_j or scenario.energy.head_battery_j):
             return True
         failing = {outage.node for outage in scenario.timing.outages}

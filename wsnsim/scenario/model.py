@@ -16,6 +16,7 @@ class Scenario(Settings):
     """A complete, validated description of a simulation. Files that it names are read when it is made."""
 
     def check(self) -> None:
+        super().check()
         if self._setup.recording and "steps" not in self.model_fields_set:
             vars(self)["steps"] = self._setup.recording.row.shape[1]
         check_setup(self._setup)

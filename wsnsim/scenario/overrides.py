@@ -49,7 +49,7 @@ def _assign(holder: Any, parts: list[str], value: Any, prefix: str, overrides: M
         if rest:
             child = holder[key] if isinstance(holder, list) else holder.get(key)
             if not isinstance(child, dict | list):
-                child = {"kind": child} if isinstance(child, str) else [] if key == "tiers" else {}
+                child = {"kind": child} if isinstance(child, str) else [] if key in ("tiers", "processes") else {}
             holder[key] = child
             _assign(child, rest, value, prefix + ".".join(parts[: -len(rest)]) + ".", overrides)
         elif value is None:

@@ -7,7 +7,7 @@ import tomli_w
 from pydantic import BeforeValidator, model_validator
 
 from wsnsim.core import limits
-from wsnsim.core.errors import InputError
+from wsnsim.core.errors import InputError, suggest
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import Interval, integer
 from wsnsim.core.version import SCENARIO_FORMAT
@@ -16,8 +16,10 @@ from wsnsim.radio.energy import Energy
 from wsnsim.radio.link import Link
 from wsnsim.radio.mac import IdealMac, Mac
 from wsnsim.scenario.overrides import apply_overrides
+from wsnsim.scenario.process import Process
 from wsnsim.scenario.tier import Tier
 from wsnsim.scenario.timing import Fusion, Timing
+from wsnsim.sensing.sender import Always, Sender
 from wsnsim.sensing.signal import Signal
 from wsnsim.topology.network import Network
 
@@ -46,6 +48,8 @@ class Settings(Parameters):
     """What the sensors measure."""
     network: Annotated[Network, BeforeValidator(_network)] = Network()
     """Where they stand. In Python, a NetworkX graph will do."""
+    sender: Annotated[Sender, Sender.choice()] = Always()
+    """What a sensor does with its sample."""
     link: Link
     """The sensors' links."""
     timing: Timing = Timing()
@@ -60,6 +64,8 @@ class Settings(Parameters):
     """The energy model. Default: energy is not counted."""
     estimators: Annotated[tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100)]
     """They all see the same packets."""
+    processes: Annotated[tuple[Process, ...], Process.choice().listed("a list of your own processes", 0, 100)] = ()
+    """They run beside the built-in ones, and can read and steer the network."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +75,13 @@ class Settings(Parameters):
             problem = f"got {version}, but this wsnsim reads formats up to {SCENARIO_FORMAT}; upgrade wsnsim"
             raise InputError(problem, "format_version")
         return values
+
+    def check(self) -> None:
+        names = [estimator.name for estimator in self.estimators]
+        if (leader := self.fusion.broadcast_estimator) not in (None, *names):
+            raise InputError(
+                f"there is no estimator {leader!r}. {suggest(leader, names)}", "fusion.broadcast_estimator"
+            )
 
     def replace(self, overrides: Overrides | None = None, /, **keys: Any) -> Self:
         """A copy with some values changed: ``replace({"estimators.clms.step_size": 0.01}, runs=50)``.

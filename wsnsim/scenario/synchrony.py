@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wsnsim.estimators.combiners import takes_context
+from wsnsim.estimators.context import asks_for_context
 from wsnsim.radio.mac import IdealMac
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.clock import keeps_true_time
+from wsnsim.sensing.sender import Always
 
 
 def asynchronous_settings(setup: Setup) -> Iterator[str]:
@@ -18,6 +21,9 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
     }
     settings = {
         "tiers": scenario.tiers,
+        "sender": type(scenario.sender) is not Always,
+        "processes": scenario.processes,
+        "fusion.broadcast_every": scenario.fusion.broadcast_every,
         "mac.kind": type(scenario.mac) is not IdealMac,
         "mac.bit_rate_bps": scenario.mac.bit_rate_bps,
         "timing.sampling": timing.sampling != "periodic",
@@ -37,6 +43,13 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
         "energy.battery_j": scenario.energy and scenario.energy.battery_j,
     }
     return (key for key, present in settings.items() if present)
+
+
+def context_settings(setup: Setup) -> Iterator[str]:
+    """The keys of the estimators and combiners that ask for a context, which only the event engine gives."""
+    scenario = setup.scenario
+    yield from (f"estimators.{each.name}" for each in scenario.estimators if asks_for_context(each.update))
+    yield from (f"tiers.{n}.combiner" for n, tier in enumerate(scenario.tiers) if takes_context(tier.combiner))
 
 
 def samples_on_the_period(setup: Setup) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Needs, Parameters
-from wsnsim.core.rules import Count, Interval, Seconds
+from wsnsim.core.rules import Count, Interval, Seconds, Text
 from wsnsim.radio.delay import FixedOrDrawn
 from wsnsim.sensing.sampling import Sampling
 
@@ -33,6 +33,10 @@ class Fusion(Parameters):
     """A sample older than this at its update is dropped as stale. Default: use all."""
     age_half_life_s: Annotated[Interval | None, Needs("samples_age")] = None
     """A sample's weight halves with each such span of its age. Default: equal weights."""
+    broadcast_every: Count | None = None
+    """Each fusion center that uses samples sends an estimate to its sensors once in this many steps. Default: never."""
+    broadcast_estimator: Annotated[Text | None, Needs("broadcasts")] = None
+    """The name of the estimator whose estimate that is. Default: the first."""
 
     def weight(self, age_s: Reals) -> Reals:
         return 0.5 ** (age_s / (self.age_half_life_s or math.inf))

@@ -12,12 +12,15 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.errors import refusal
 from wsnsim.core.rules import of_nodes
+from wsnsim.core.streams import Stream
+from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.backlog import Backlog
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.scheduling import Environment
 from wsnsim.engines.events.windows import window_of
-from wsnsim.estimators.combiners import Combiner, Reports
+from wsnsim.estimators.combiners import Reports, combination
 from wsnsim.estimators.compiled import StackedBank
+from wsnsim.estimators.context import Context
 from wsnsim.estimators.window import Windows
 from wsnsim.scenario.setup import Setup
 
@@ -31,10 +34,13 @@ Record = Callable[[Integers, Integers, Integers, Complexes], None]
 class Estimates:
     """Row 0 holds the sink's states, and row 1 + tier × nodes + node those of a head."""
 
-    def __init__(self, setup: Setup, record: Record) -> None:
+    def __init__(self, setup: Setup, run: int, record: Record) -> None:
         scenario = setup.scenario
         self._setup = setup
+        self._run = run
         self._record = record
+        self._contexts: dict[tuple[int, str], Context] = {}  # by row and purpose
+        self._combinations = [combination(tier.combiner) for tier in scenario.tiers]
         rows = 1 + len(scenario.tiers) * len(setup.deployment.ids)
         self._banks = [estimator.bank(rows, setup.length, setup.nodes) for estimator in scenario.estimators]
         self._own = {place: bank for place, bank in enumerate(self._banks) if not isinstance(bank, StackedBank)}
@@ -54,6 +60,9 @@ class Estimates:
         """Give a row fresh states, or copies of another row's."""
         self.settle()
         self._information[row] = 0
+        for tier in range(len(self._combinations)):
+            if context := self._contexts.get((row, f"combiner/{tier}")):
+                context.state = {}
         for bank in self._banks:
             if donor is None:
                 bank.start(row)
@@ -76,7 +85,18 @@ class Estimates:
             for column in window:
                 column.flags.writeable = False  # several estimators are given the same packets
             for bank in banks:
-                bank.update(row, window)
+                context = self._context(row, f"estimator/{bank.estimator.name}", now) if bank.takes_context else None
+                bank.update(row, window, context)
+
+    def _context(self, row: int, purpose: str, now: int) -> Context:
+        if (row, purpose) not in self._contexts:
+            deployment = self._setup.deployment
+            tier, node = divmod(row - 1, len(deployment.ids))  # the sink's row gives −1 and the sink
+            stream = Stream(self._setup.scenario.seed, self._run, deployment.address(node))
+            self._contexts[row, purpose] = Context(node, stream.generator(f"{purpose}/{tier}"))
+        context = self._contexts[row, purpose]
+        context.time_s = now / NS_PER_S
+        return context
 
     def current(self, row: int) -> Complexes:
         """To send: shaped (estimators, length)."""
@@ -87,12 +107,16 @@ class Estimates:
         self.settle()
         return float(self._information[row])
 
-    def combine(self, row: int, combiner: Combiner, reports: Reports, inherit_information: bool) -> None:
-        combined = np.asarray(combiner.combine(reports))
+    def combine(self, row: int, tier: int, reports: Reports, senders: Sequence[int], now: int) -> None:
+        """By the combiner of this tier."""
+        settings = self._setup.scenario.tiers[tier]
+        context = self._context(row, f"combiner/{tier}", now)
+        context.senders = np.array(senders)
+        combined = np.asarray(self._combinations[tier](reports, context))
         if combined.shape != (expected := reports.estimates.shape[1:]):
-            raise refusal(combined.shape, f"{combiner.kind!r} to give the shape {expected}", "combiner")
+            raise refusal(combined.shape, f"{settings.combiner.kind!r} to give the shape {expected}", "combiner")
         self.adopt(row, combined.astype(np.complex128, copy=False))
-        if inherit_information:
+        if settings.mode != "diffusion":
             self._information[row] = reports.information.sum()
 
     def adopt(self, row: int, estimates: Complexes) -> None:

@@ -26,27 +26,28 @@ def block_size(setup: Setup) -> int:
     return max(8, min(affordable, needed, 512))
 
 
+def own_schedule(setup: Setup, node: Node) -> Instants:
+    return setup.scenario.timing.instants(node.stream, setup.grid, setup.duration_ns, node.true_time)
+
+
 class Meter:
     instants: Instants
     """The number and the time of each sample. The number is ``ASLEEP`` if none is to be taken then."""
     readings: Iterator[Reading]
     """One for each instant, asleep or not."""
 
-    def __init__(self, setup: Setup, source: Source, node: Node) -> None:
+    def __init__(self, setup: Setup, source: Source, node: Node, schedule: Instants, size: int) -> None:
         self._setup = setup
         self._source = source
         self._node = node
         self._latest_ns = 0
         self._block: list[tuple[int, int]] = []
-        self.instants = itertools.chain.from_iterable(self._blocks())
+        self.instants = itertools.chain.from_iterable(self._blocks(schedule, size))
         self.readings = itertools.chain.from_iterable(self._draw(self._block) for _ in itertools.count())
 
-    def _blocks(self) -> Iterator[list[tuple[int, int]]]:
-        setup, node = self._setup, self._node
-        schedule = setup.scenario.timing.instants(node.stream, setup.grid, setup.duration_ns, node.true_time)
-        size = block_size(setup)
-        while True:
-            self._block = self._recorded(list(itertools.islice(schedule, size)))
+    def _blocks(self, schedule: Instants, size: int) -> Iterator[list[tuple[int, int]]]:
+        while block := list(itertools.islice(schedule, size)):
+            self._block = self._recorded(block)
             yield self._block
 
     def _recorded(self, block: list[tuple[int, int]]) -> list[tuple[int, int]]:

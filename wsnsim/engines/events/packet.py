@@ -39,7 +39,7 @@ class Leg(NamedTuple):
     sender: int
     receiver: int
     frame_bytes: int
-    kind: str = "data"  # or "ack"
+    kind: str = "data"  # or "ack", or "broadcast"
 
 
 class Packet:

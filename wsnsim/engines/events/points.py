@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Leg, Message, Packet
+from wsnsim.engines.events.packet import Leg, Packet
 
 
 def _nobody(first: object = None, second: object = None, third: object = None, fourth: object = None) -> None:
@@ -31,8 +31,8 @@ class Points:
     """A fusion center is about to use so many packets. It may die of it."""
     ended: Callable[[Packet, int], None] = _nobody
     """With its fate. Every packet and message comes here exactly once."""
-    estimate_sent: Callable[[Message], None] = _nobody
-    estimate_delivered: Callable[[Message], None] = _nobody
+    estimate_sent: Callable[[Packet], None] = _nobody
+    estimate_delivered: Callable[[Packet], None] = _nobody
     switching: Callable[[Node], None] = _nobody
     """A node is about to fail, recover or die."""
     period_began: Callable[[], None] = _nobody

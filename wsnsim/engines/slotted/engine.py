@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,15 @@ from wsnsim.radio import fates
 from wsnsim.radio.fading.scatter import gauss_markov_block
 from wsnsim.radio.link import Budget
 from wsnsim.scenario.setup import Setup
-from wsnsim.scenario.synchrony import asynchronous_settings
+from wsnsim.scenario.synchrony import asynchronous_settings, context_settings
 
 _NUMBERS_AT_ONCE = 2**18
 
 
 def obstacle(setup: Setup) -> str | None:
     """The key that this engine cannot honour, if there is one."""
-    return next(asynchronous_settings(setup), "energy" if setup.scenario.energy else None)
+    keys = chain(asynchronous_settings(setup), context_settings(setup))
+    return next(keys, "energy" if setup.scenario.energy else None)
 
 
 def batch_runs(setup: Setup) -> int:

@@ -9,6 +9,7 @@ from wsnsim.core.errors import listing
 from wsnsim.radio import fates
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
+from wsnsim.sensing.sender import Always, Censoring
 from wsnsim.study.datasets.variables import Variables
 from wsnsim.theory.prediction import Prediction
 
@@ -34,11 +35,27 @@ def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator
     for place, tier in enumerate(scenario.tiers):
         if tier.mode != "relay" and tier.every > scenario.steps:
             yield f"tiers.{place}.every = {tier.every:,} is more than the steps, so no estimate is ever sent."
+    yield from _closed_loop(setup)
     if setup.recording and len(mute := np.flatnonzero(setup.recording.row.max(axis=1) < 0)):
         names = listing(setup.deployment.ids[node] for node in mute)
         yield f"The recording has no readings of {names}, so they take no samples."
     if setup.recording and setup.samples_per_run > 1.001 * setup.recording.row.size:
         yield f"The recording ends after {setup.recording.row.shape[1]:,} readings; then the sensors fall silent."
+
+
+def _closed_loop(setup: Setup) -> Iterator[str]:
+    scenario, every = setup.scenario, setup.scenario.fusion.broadcast_every
+    names = [estimator.name for estimator in scenario.estimators]
+    if every and every > scenario.steps:
+        yield f"fusion.broadcast_every = {every:,} is more than the steps, so no estimate is ever broadcast."
+    if isinstance(scenario.sender, Censoring) and not every:
+        yield "sender: without fusion.broadcast_every the sensors hear no estimate, and censor by |d| alone."
+    if every and len(names) > 1 and type(scenario.sender) is not Always:
+        leader = scenario.fusion.broadcast_estimator or names[0]
+        yield (
+            f"{leader} leads: the sensors decide by its estimate, so a comparison with the other estimators is not "
+            "like for like. Sweep fusion.broadcast_estimator to let each lead."
+        )
 
 
 def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
@@ -66,8 +83,9 @@ def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
         elif ci_width_db and doubt and 2 * diverged <= runs:
             yield f"{name}: stopped at max_runs = {runs:,}, with an interval that is narrow but cannot be trusted."
     yield from _losses(variables["fates"].sum(axis=0), "packet")
-    if "message_fates" in variables.arrays and variables["message_fates"].any():
-        yield from _losses(variables["message_fates"], "estimate")
+    for name, what in (("message_fates", "estimate"), ("broadcast_fates", "broadcast")):
+        if name in variables.arrays and variables[name].any():
+            yield from _losses(variables[name], what)
 
 
 def _has_deaths(variables: Variables, place: int) -> bool:

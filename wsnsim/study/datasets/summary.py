@@ -43,8 +43,10 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
             "fates": _by_label(data["fates"].sum("node")),
         },
     }
-    if "message_fates" in data:
-        summary["network"]["message_fates"] = _by_label(data["message_fates"])
+    summary["network"] |= {key: _by_label(data[key]) for key in ("message_fates", "broadcast_fates") if key in data}
+    if "recorded" in data:
+        last_fifth = data["recorded"].isel(step=slice(-max(1, data.sizes["step"] // 5), None)).to_pandas()
+        summary["series"] = {name: strict(float(values.mean())) for name, values in last_fifth.iterrows()}
     if "energy_j" in data:
         summary["energy"] = {key: strict(data[key]) for key in _OF_ENERGY} | {
             "by_use_j": _by_label(data["energy_by_use_j"])

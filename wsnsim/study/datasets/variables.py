@@ -8,7 +8,7 @@ import numpy as np
 
 from wsnsim.core.units import NS_PER_S, from_db, to_db
 from wsnsim.engines.tally import ENERGY_USES, Tally
-from wsnsim.radio.fates import FATES
+from wsnsim.radio.fates import FATES, WITHHELD
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.statistics.intervals import bounds_of_power, has_settled, margin_of, mean_and_margin, run_points
@@ -57,6 +57,9 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     _add_packets(variables, tally, runs)
     if scenario.tiers:
         _add_heads(variables, setup, tally)
+    if "broadcast_fates" in tally.sums:
+        variables.add("fate", broadcast_fates=tally.sums["broadcast_fates"])
+    _add_series(variables, tally)
     if scenario.energy:
         _add_energy(variables, setup, tally, runs)
     if "before_death" in tally.per_run:
@@ -159,7 +162,8 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
         node_latency_s=_ratio(latency_s, delivered),
         node_age_s=age_s,
     )
-    variables.add((), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), packets.sum()))
+    sent = packets.sum() - sums["fates"][:, WITHHELD].sum()
+    variables.add((), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), sent))
     variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
@@ -183,6 +187,17 @@ def _add_heads(variables: Variables, setup: Setup, tally: Tally) -> None:
     variables.add(("estimator", "head", "step"), head_msd=_ratio(totals, counts))
     steady = _ratio(totals[..., last].sum(axis=-1), counts[..., last].sum(axis=-1))
     variables.add(("estimator", "head"), head_steady_msd_db=to_db(steady))
+
+
+def _add_series(variables: Variables, tally: Tally) -> None:
+    if not (keys := sorted(key for key in tally.sums if key.startswith("series/"))):
+        return
+    variables.labels["series"] = np.array([key.removeprefix("series/") for key in keys])
+    total, squares, runs = np.stack([tally.sums[key] for key in keys], axis=1).reshape(3, -1)
+    mean, margin = mean_and_margin(np.stack([total, squares], axis=1)[..., None], runs)
+    shape = len(keys), -1
+    recorded = np.where(runs > 0, mean[:, 0], np.nan)
+    variables.add(("series", "step"), recorded=recorded.reshape(shape), recorded_margin=margin.reshape(shape))
 
 
 def energy_to_reach(msd: Any, spent_j: Any, target_db: float) -> Any:

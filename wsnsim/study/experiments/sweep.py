@@ -63,7 +63,7 @@ class Sweep:
         found: dict[Point, list[str]] = {point: [] for point in self._points}
         for point in Execution(self.jobs, self._options, workers, saved, progress):
             assert isinstance(point, Point)
-            failure = f"{type(point.error).__name__}: {point.error}" if point.error else ""
+            failure = _in_one_line(point.error) if point.error else ""
             results[point], found[point] = (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
             results[point].add((), error=failure, engine=point.engine, digest=point.digest)
         warnings += self._warn(found)
@@ -99,6 +99,10 @@ class Sweep:
             told.append(f"{message} (At {first}{f'; likewise at {more}' if names else ''}.)")
             warn(told[-1])
         return told
+
+
+def _in_one_line(error: BaseException) -> str:
+    return " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
 
 
 def _stack(points: list[Variables], axes: Axes) -> Variables:

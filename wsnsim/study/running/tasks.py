@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.version import __version__
+from wsnsim.engines.events.blame import is_a_users
 from wsnsim.engines.events.engine import Run
 from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.tally import Tally
@@ -59,8 +60,21 @@ def simulate(setup: Setup, engine: str, runs: range) -> Tally:
     fast = slotted.SlottedEngine(setup) if engine == "slotted" else None
     with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
         for batch in ledger.missing(1):
-            ledger.add(batch, fast.simulate(batch) if fast else Run(setup, batch.start).simulate())
+            ledger.add(batch, _simulate_slotted(fast, setup, batch) if fast else Run(setup, batch.start).simulate())
     return ledger.total()
+
+
+def _simulate_slotted(engine: slotted.SlottedEngine, setup: Setup, batch: range) -> Tally:
+    try:
+        return engine.simulate(batch)
+    except Exception as error:
+        if not is_a_users(error):
+            raise
+        failure = error
+    # The event engine meets the same error, and can say at which node and time.
+    for run in batch:
+        Run(setup, run).simulate()
+    raise failure
 
 
 _unpack = lru_cache(maxsize=2)(pickle.loads)

@@ -34,7 +34,7 @@ class Cooperation:
                 yield At(env, env.now + self._setup.waits_ns[place], COOPERATE)
                 for head in self._combining(place):
                     if head.unread:
-                        head.combine(tier.combiner, diffusion=tier.mode == "diffusion")
+                        head.combine(place, diffusion=tier.mode == "diffusion")
 
     def _send(self, place: int) -> None:
         # Heads that contend for a channel would all collide if they sent at the same instant.

@@ -1,60 +1,22 @@
 """A head: a fusion center, and what it does with estimates: send them, combine them, and go on from them."""
 
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.streams import one_by_one
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.estimates import Estimates, Estimators
+from wsnsim.engines.events.hierarchy.post import Post
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Message, Packet, Route
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.policies import POLICIES, UPDATE_DUE
 from wsnsim.engines.events.processes.fusion_center import FusionCenter, equalize
-from wsnsim.engines.events.scheduling import Environment, Process
-from wsnsim.estimators.combiners import Combiner, Reports
+from wsnsim.engines.events.scheduling import Environment
+from wsnsim.estimators.combiners import Reports
 from wsnsim.radio import fates
 from wsnsim.scenario.setup import Setup
-
-
-class Post:
-    """What the heads of a run share: it numbers each node's messages, and gathers the feedback of one instant."""
-
-    def __init__(self, env: Environment, setup: Setup) -> None:
-        self._env = env
-        self._length = setup.length
-        self._estimators = len(setup.scenario.estimators)
-        self._feedback: list[tuple[Head, Message]] = []
-        self._draws_of = functools.cache(self._draws)
-
-    def _draws(self, node: Node) -> Iterator[tuple[int, Complexes]]:
-        def block(first: int, count: int) -> Iterator[Complexes]:
-            draws = node.stream.normals("message-noise", first, count, self._length).T
-            return iter(np.tile(draws, self._estimators).copy())  # every estimator's estimate meets the same noise
-
-        return enumerate(one_by_one(block, 64))
-
-    def new_message(self, node: Node, estimates: Complexes) -> Message:
-        number, noise_draw = next(self._draws_of(node))
-        return Message(node.number, number, self._env.now, estimates.flatten(), noise_draw, 1.0)
-
-    def estimates_in(self, messages: Sequence[Message]) -> Complexes:
-        return np.array([message.values for message in messages]).reshape(-1, self._estimators, self._length)
-
-    def adopt_soon(self, head: "Head", message: Message) -> None:
-        """After all else that arrives at this instant."""
-        if not self._feedback:
-            self._env.process(self._adopt())
-        self._feedback.append((head, message))
-
-    def _adopt(self) -> Process:
-        yield self._env.timeout(0)
-        arrived, self._feedback = self._feedback, []
-        for head, message in arrived:
-            head.adopt(message.values.reshape(self._estimators, self._length))
 
 
 class Head:
@@ -137,13 +99,13 @@ class Head:
             return
         self._points.ended(message, fates.USED)
         self._feedback_ns = message.sampled_ns
-        self._post.adopt_soon(self, message)
+        self._post.adopt_soon(self.adopt, message)
 
     def adopt(self, estimates: Complexes) -> None:
         self._estimates.adopt(self.row, estimates)
         self.send(self.downlinks)
 
-    def combine(self, combiner: Combiner, diffusion: bool) -> None:
+    def combine(self, tier: int, diffusion: bool) -> None:
         """Diffusion uses what came since last time, and its own. A parent uses each child's latest."""
         if diffusion:
             self.latest = {}
@@ -152,13 +114,15 @@ class Head:
         messages = list(self.latest.values())
         estimates = self._post.estimates_in(messages)
         facts = [(each.information, (self._env.now - each.sampled_ns) / NS_PER_S, each.degree) for each in messages]
+        senders = [message.node for message in messages]
         if diffusion:
+            senders.insert(0, self.node.number)
             estimates = np.concatenate([self._estimates.current(self.row)[None], estimates])
             facts.insert(0, (self._estimates.information(self.row), 0.0, len(self.peers)))
         information, age_s, degree = np.array(facts).T
         degrees = np.array(list(self.peers.values()), np.float64)
         reports = Reports(estimates, information, age_s, degree, degrees)
-        self._estimates.combine(self.row, combiner, reports, inherit_information=not diffusion)
+        self._estimates.combine(self.row, tier, reports, senders, self._env.now)
         self.send(self.downlinks)
 
     def _read_reports(self) -> bool:

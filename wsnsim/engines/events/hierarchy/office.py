@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from wsnsim.engines.events.estimates import SINK_ROW, Estimates
-from wsnsim.engines.events.hierarchy.head import Head, Post
+from wsnsim.engines.events.hierarchy.head import Head
+from wsnsim.engines.events.hierarchy.post import Post
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment

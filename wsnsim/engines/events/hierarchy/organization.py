@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wsnsim.core.arrays import Reals
+from wsnsim.engines.events.hierarchy.downlink import Downlink
 from wsnsim.engines.events.hierarchy.office import Office
 from wsnsim.engines.events.hierarchy.wiring import Wiring, forwarder
 from wsnsim.engines.events.node import Node
@@ -25,6 +26,7 @@ class Organization:
         sensors: Sequence[Sensor],
         office: Office,
         wiring: Wiring,
+        downlink: Downlink | None,
         charges_j: Callable[[], Reals],
         points: Points,
     ) -> None:
@@ -35,6 +37,7 @@ class Organization:
         self._sensors = sensors
         self._office = office
         self._wiring = wiring
+        self._downlink = downlink
         self._charges_j = charges_j
         self._points = points
         self._switched = False  # has a node failed or recovered since the last plan?
@@ -42,14 +45,13 @@ class Organization:
     def on_switching(self, node: Node) -> None:
         self._switched = True
 
-    def run(self) -> Process:
+    def run(self, start_sensors: Callable[[], None]) -> Process:
         """Failures are noticed, and rounds begin, at the start of a period."""
         setup = self._organizer.setup
         # In a direct star nobody depends on another node, so one plan serves, and slots stay as they are.
         fixed = not self._tiers and setup.scenario.network.routing == "direct"
         self._apply(self._organizer.plan() if fixed else self._plan(0))
-        for sensor in self._sensors:  # only now do the links and the fusion centers wait for them
-            self._env.process(sensor.run())
+        start_sensors()  # only now do the links and the fusion centers wait for them
 
         rounds = [tier.clustering.round_steps for tier in self._tiers if tier.clustering.round_steps]
         for step in range(1, 1 if fixed else setup.scenario.steps):
@@ -75,6 +77,8 @@ class Organization:
         for tier in range(len(self._tiers)):
             self._connect_heads(tier, plan)
         self._connect_neighbors(plan)
+        if self._downlink:
+            self._downlink.connect(plan, self._wiring)
         for head in self._office.everybody():
             head.latest = {row: report for row, report in head.latest.items() if row in head.peers}
         self._points.rewired(self._wiring.finish() | set(itertools.chain(*plan.heads)))

@@ -3,21 +3,25 @@
 import itertools
 import weakref
 from collections import Counter, defaultdict, deque
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from wsnsim.core.streams import Stream
 from wsnsim.engines.events.medium.air import Air
 from wsnsim.engines.events.medium.channel import Channel, Hop
+from wsnsim.engines.events.medium.listeners import Listeners
 from wsnsim.engines.events.medium.radio import Instant, Station, Transmitter
 from wsnsim.engines.events.meter import block_size
 from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Leg, Packet, Route
+from wsnsim.engines.events.packet import Fade, Leg, Packet, Route
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.processes.fusion_center import equalize
 from wsnsim.engines.events.processes.link import Link
 from wsnsim.engines.events.scheduling import Environment
 from wsnsim.radio import fates
+from wsnsim.radio.link import Link as LinkSettings
 from wsnsim.scenario.levels import LinkMap
 from wsnsim.scenario.organizer import Path
 from wsnsim.scenario.setup import Setup
@@ -40,8 +44,8 @@ class Wiring:
         self._stations: dict[tuple[Hashable, int, int], Station] = {}  # by frequency, level and sender
         self._airs: defaultdict[Hashable, Air] = defaultdict(Air)  # by frequency
         self._senders: defaultdict[Hashable, set[tuple[int, int]]] = defaultdict(set)  # on each, under this plan
-        self._channels: dict[tuple[int, int, int], Channel] = {}  # by level, sender and receiver
-        self._former_channels: dict[tuple[int, int, int], Channel] = {}
+        self._channels: dict[tuple[str, int, int, int], Channel] = {}  # by kind, level, sender and receiver
+        self._former_channels: dict[tuple[str, int, int, int], Channel] = {}
         self._opened: Counter[tuple[str, int, int]] = Counter()
 
     def no_route(self, packet: Packet) -> None:
@@ -49,8 +53,7 @@ class Wiring:
 
     def route(self, level: int, path: Path, cluster: int | None, destination: Route) -> Route:
         """``cluster`` is the head whose cluster's frequency the path uses."""
-        frequencies = {"per-cluster": (level, cluster), "per-tier": level, "single": None}
-        frequency = frequencies[self._setup.scenario.network.channels]
+        frequency = self._frequency(level, cluster)
         frame_bytes = self._setup.frame_bytes(self._link_maps[level].level)
         forwarding: deque[tuple[Route, Packet]] = deque()
         route = destination
@@ -68,6 +71,31 @@ class Wiring:
             route = hop.send
         return route
 
+    def listeners(
+        self, level: int, cluster: int | None, sender: int, receivers: Mapping[int, Route], downlink: bool = False
+    ) -> Listeners:
+        """For frames from one node to several. Those of a ``downlink`` wake up for them, and sleep in between."""
+        links = self._link_maps[level]
+        outbox = self._transmitter(self._frequency(level, cluster), level, sender).outbox.put
+        hops = [
+            Hop(
+                sender=self._nodes[sender],
+                receiver=self._nodes[receiver],
+                leg=Leg(level, sender, receiver, self._setup.frame_bytes(links.level), "broadcast"),
+                outbox=outbox,
+                channel=self._channel(level, sender, receiver, "downlink" if downlink else "link"),
+                onward=destination,
+                last=True,
+            )
+            for receiver, destination in receivers.items()
+        ]
+        farthest = int(np.argmax(links.deployment.distance_m(sender, np.array(list(receivers)))))
+        return Listeners(hops, hops[farthest].leg, outbox)
+
+    def _frequency(self, level: int, cluster: int | None) -> Hashable:
+        frequencies = {"per-cluster": (level, cluster), "per-tier": level, "single": None}
+        return frequencies[self._setup.scenario.network.channels]
+
     def finish(self) -> set[int]:
         """Deal out the slots. Returns the nodes that some hop leads to."""
         in_use = set()
@@ -80,7 +108,7 @@ class Wiring:
         self._stations = {key: each for key, each in self._stations.items() if each in in_use or each.outbox.busy}
         self._senders.clear()
         self._former_channels, self._channels = self._channels, {}
-        return {receiver for _, _, receiver in self._former_channels}
+        return {receiver for kind, _, _, receiver in self._former_channels if kind == "link"}
 
     def unfinished(self) -> Iterator[Packet]:
         for link in self._links:
@@ -90,18 +118,21 @@ class Wiring:
         """A sensor's first link draws as it does in a star, whoever receives it."""
         earlier = self._opened[kind, level, node]
         self._opened[kind, level, node] += 1
-        return replace(self._nodes[node].stream, suffix=f"/{level}/{earlier}" if level or earlier else "")
+        suffix = f"/{level}/{earlier}" if level or earlier else ""
+        return replace(self._nodes[node].stream, suffix=f"{suffix}/down" if kind == "downlink" else suffix)
 
-    def _channel(self, level: int, sender: int, receiver: int) -> Channel:
-        key = level, sender, receiver
-        if key in self._former_channels:
-            self._channels[key] = self._former_channels[key]
-        elif key not in self._channels:
-            stream = self._stream("link", level, sender)
-            self._channels[key] = Channel(
-                self._link_maps[level], sender, receiver, stream, self._setup.grid, self._block
-            )
+    def _channel(self, level: int, sender: int, receiver: int, kind: str = "link") -> Channel:
+        key = kind, level, sender, receiver
+        if key not in self._channels:
+            self._channels[key] = self._former_channels.get(key) or self._open_channel(*key)
         return self._channels[key]
+
+    def _open_channel(self, kind: str, level: int, sender: int, receiver: int) -> Channel:
+        scenario, links = self._setup.scenario, self._link_maps[level]
+        channel = Channel(links, sender, receiver, self._stream(kind, level, sender), self._setup.grid, self._block)
+        if scenario.processes and links.by_distance and links.link is scenario.link:
+            channel.fade = _at_the_senders_power(channel.fade, self._nodes[sender], links.link)
+        return channel
 
     def _transmitter(self, frequency: Hashable, level: int, node: int) -> Transmitter:
         links = self._link_maps[level]
@@ -141,3 +172,19 @@ def forwarder(next_hop: Route, forwarding: deque[tuple[Route, Packet]]) -> Route
             forwarding.popleft()
 
     return forward
+
+
+def _at_the_senders_power(fade_at: Callable[[int], Fade], sender: Node, link: LinkSettings) -> Callable[[int], Fade]:
+    """A process may change that at any time, so fades that were drawn ahead are scaled as they are used."""
+    margin_exponent = link.path_loss_exponent / 4 if link.frequency_hz else 0.5  # the threshold follows the range
+    amplitude_exponent = 0.5 if link.kind == "analog" else 0
+
+    def scaled(now: int) -> Fade:
+        fade = fade_at(now)
+        fade.gain *= sender.power_scale**amplitude_exponent
+        fade.estimated_gain *= sender.power_scale**amplitude_exponent
+        if link.sensitivity_dbm is not None:
+            fade.margin *= sender.power_scale**margin_exponent
+        return fade
+
+    return scaled

@@ -7,6 +7,7 @@ node heard only when that node assesses the channel, or when a frame addressed t
 import itertools
 import math
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from wsnsim.radio import fates
@@ -26,6 +27,8 @@ class Frame:
     sensitivity_w: float
     strong: bool  # does it clear the link's threshold?
     lot: float  # a uniform number that decides its bit errors
+    boost: float = 1.0  # the sender's power over the scenario's
+    elsewhere: Mapping[int, "Frame"] = field(default_factory=dict)  # a broadcast as its further listeners get it
     locked: bool = False
     overlaps: list["Frame"] = field(default_factory=list)
 
@@ -33,7 +36,12 @@ class Frame:
         """Other receivers get the mean power: the fading towards them is not drawn."""
         if node == self.receiver:
             return self.power_w
-        return math.inf if node == self.sender else self.links.mean_power_w(self.sender, node)
+        if node in self.elsewhere:
+            return self.elsewhere[node].power_w
+        return math.inf if node == self.sender else self.boost * self.links.mean_power_w(self.sender, node)
+
+    def is_for(self, node: int) -> bool:
+        return node == self.receiver or node in self.elsewhere
 
 
 class Air:
@@ -69,8 +77,11 @@ class Air:
                 other.overlaps.append(frame)
                 frame.overlaps.append(other)
         self._frames.append(frame)
-        if frame.strong and frame.links.level.mac.reception == "sinr" and self._receiver_is_free(frame):
-            frame.locked, self._locked_on[frame.receiver] = True, frame
+        for each in (frame, *frame.elsewhere.values()):
+            each.overlaps = frame.overlaps
+            if each.strong and each.links.level.mac.reception == "sinr" and self._receiver_is_free(each):
+                each.locked = True
+                self._locked_on[each.receiver] = each
 
     def _receiver_is_free(self, frame: Frame) -> bool:
         now, receiver = frame.start_ns, frame.receiver
@@ -83,7 +94,7 @@ class Air:
         if free_since > now or not frame.overlaps:
             return free_since <= now
         return not any(  # it also locks on frames that are meant for others
-            other.receiver != receiver
+            not other.is_for(receiver)
             and free_since <= other.start_ns < now
             and other.power_at(receiver) >= frame.sensitivity_w
             for other in frame.overlaps
@@ -101,7 +112,7 @@ class Air:
                 return fates.FADED
             return fates.COLLIDED if others and frame.lot >= _survival(frame, others) else fates.USED
         receiver = frame.receiver
-        if any(other.receiver == receiver or other.power_at(receiver) >= frame.sensitivity_w for other in others):
+        if any(other.is_for(receiver) or other.power_at(receiver) >= frame.sensitivity_w for other in others):
             return fates.COLLIDED
         return fates.USED if frame.strong else fates.ALARM
 

@@ -4,8 +4,7 @@ from collections import deque
 
 import simpy
 
-from wsnsim.engines.events.medium.channel import Hop
-from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.medium.listeners import Parcel, packets_in
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Done, Environment, Process
 from wsnsim.radio import fates
@@ -16,7 +15,7 @@ class Outbox:
     """Like a ``simpy.Store``, but when full it drops a packet and never blocks the sender."""
 
     def __init__(self, env: Environment, mac: Mac, points: Points) -> None:
-        self.waiting: deque[tuple[Hop, Packet]] = deque()
+        self.waiting: deque[Parcel] = deque()
         self._env = env
         self._mac = mac
         self._points = points
@@ -35,7 +34,7 @@ class Outbox:
         self._request = self._env.event()
         return self._request
 
-    def put(self, item: tuple[Hop, Packet]) -> None:
+    def put(self, item: Parcel) -> None:
         if self._request:
             self._request.succeed(item)
             self._request = None
@@ -43,4 +42,5 @@ class Outbox:
         self.waiting.append(item)
         if self._mac.queue_packets is not None and len(self.waiting) > self._mac.queue_packets:
             _, dropped = self.waiting.pop() if self._mac.queue_policy == "drop-newest" else self.waiting.popleft()
-            self._points.ended(dropped, fates.QUEUE_DROP)
+            for packet in packets_in(dropped):
+                self._points.ended(packet, fates.QUEUE_DROP)

@@ -1,9 +1,9 @@
 """How a link gets on the air: at once, or through a radio that a MAC protocol steers."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable, Sequence
 from fractions import Fraction
-from typing import Final
+from typing import Any, Final
 
 import simpy
 
@@ -11,6 +11,7 @@ from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.medium.air import Air, Frame
 from wsnsim.engines.events.medium.channel import Hop
+from wsnsim.engines.events.medium.listeners import Parcel, packets_in
 from wsnsim.engines.events.medium.outbox import Outbox
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Fade, Leg, Packet
@@ -28,20 +29,30 @@ Turns = Iterable[simpy.Event | None]
 """What a link does with one packet: wait for each event, and make an attempt at each ``SEND_NOW``."""
 
 
+def _fates_alone(hops: Sequence[Hop], fades: Sequence[Fade]) -> list[int]:
+    return [
+        fates.USED if fade.margin >= 1 else hop.channel.fate_when_weak for hop, fade in zip(hops, fades, strict=True)
+    ]
+
+
 class Instant:
     """The paper's medium: every sender has a channel of its own, and a frame takes no time."""
 
     takes_time: Final = False
 
     def __init__(self, env: Environment) -> None:
-        self.outbox = Handover[tuple[Hop, Packet]](env)
+        self.outbox = Handover[Parcel](env)
         self.fate = fates.ACCESS_FAILURE
 
-    def access(self, hop: Hop, packet: Packet) -> Turns:
+    def access(self, hop: Hop, packet: Packet, answered: bool = True) -> Turns:
         return (SEND_NOW,)
 
     def carry(self, fade: Fade) -> Iterable[simpy.Event]:
         return ()
+
+    def carry_to_all(self, hops: Sequence[Hop], fades: Sequence[Fade]) -> Generator[simpy.Event, Any, list[int]]:
+        yield from ()
+        return _fates_alone(hops, fades)
 
     def queued(self) -> Iterable[Packet]:
         return ()
@@ -65,6 +76,7 @@ class Station:
         self._air = air
         self._points = points
         self._mac = links.level.mac
+        self._steerable = links.by_distance and links.link is setup.scenario.link
         self._airtime_of = functools.cache(self._mac.airtime_ns)
         self._sensitivity_w = links.sensitivity_w(node.number)
         self._lots = stream.uniforms("bit-errors")
@@ -79,9 +91,10 @@ class Station:
 
     # What the link calls
 
-    def access(self, hop: Hop, packet: Packet) -> Turns:
+    def access(self, hop: Hop, packet: Packet, answered: bool = True) -> Turns:
         self._hop = hop
         self._packet = packet
+        self._answered = answered
         protocol = self._mac.access(self)
         try:
             turn = next(protocol)
@@ -94,15 +107,27 @@ class Station:
 
     def carry(self, fade: Fade) -> Iterable[simpy.Event]:
         """Put the frame on the air. Until then, ``fate`` is what it would have if it were alone there."""
-        leg = self._hop.leg
-        fading = fade.power if self._links.by_distance else 1.0
-        self._power_w = self._links.mean_power_w(leg.sender, leg.receiver) * fading
-        frame = self._begin(leg, strong=self.fate == fates.USED)
+        frame = self._data_frame(self._hop, fade, self.fate)
+        self._begin(frame)
         yield self.wait(self.airtime_ns)
         self.fate = self._air.end(frame, self._hop.channel.fate_when_weak)
 
+    def carry_to_all(self, hops: Sequence[Hop], fades: Sequence[Fade]) -> Generator[simpy.Event, Any, list[int]]:
+        """The same for a broadcast. Its value is the fate at each listener."""
+        frames = list(map(self._data_frame, hops, fades, _fates_alone(hops, fades)))
+        frames[0].elsewhere = {frame.receiver: frame for frame in frames[1:]}
+        self._begin(frames[0])
+        yield self.wait(self.airtime_ns)
+        return [self._air.end(frame, hop.channel.fate_when_weak) for frame, hop in zip(frames, hops, strict=True)]
+
+    def _data_frame(self, hop: Hop, fade: Fade, fate: int) -> Frame:
+        boost = self._node.power_scale if self._steerable else 1.0
+        fading = fade.power * boost if self._links.by_distance else 1.0
+        self._power_w = self._links.mean_power_w(hop.leg.sender, hop.leg.receiver) * fading
+        return self._frame(hop.leg, fate == fates.USED, boost)
+
     def queued(self) -> Iterable[Packet]:
-        return (packet for _, packet in self.outbox.waiting)
+        return (packet for _, content in self.outbox.waiting for packet in packets_in(content))
 
     # What the MAC protocol calls
 
@@ -126,6 +151,8 @@ class Station:
         return self.fate == fates.USED
 
     def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
+        if not self._answered:
+            return True
         data, now = self._hop.leg, self._env.now
         ack = Leg(data.level, data.receiver, data.sender, frame_bytes, "ack")
         airtime_ns = self._airtime_of(frame_bytes)
@@ -137,7 +164,8 @@ class Station:
             yield self.listen(airtime_ns)
             return False
         chance = self._links.answer_chance(data.sender, data.receiver, now / NS_PER_S)
-        frame = self._begin(ack, strong=chance == 1 or next(self._lots) < chance)
+        frame = self._frame(ack, strong=chance == 1 or next(self._lots) < chance)
+        self._begin(frame)
         yield self.listen(airtime_ns)
 
         fate = self._air.end(frame, self._hop.channel.fate_when_weak)
@@ -147,9 +175,9 @@ class Station:
         self._points.frame_ended(self._packet, ack, frame.start_ns, fate)
         return fate == fates.USED
 
-    def _begin(self, leg: Leg, strong: bool) -> Frame:
+    def _frame(self, leg: Leg, strong: bool, boost: float = 1.0) -> Frame:
         now = self._env.now
-        frame = Frame(
+        return Frame(
             self._links,
             leg.sender,
             leg.receiver,
@@ -160,10 +188,12 @@ class Station:
             sensitivity_w=self._sensitivity_w,
             strong=strong,
             lot=next(self._lots),
+            boost=boost,
         )
+
+    def _begin(self, frame: Frame) -> None:
         if self._mac.reception != "always":
             self._air.begin(frame)
-        return frame
 
 
 Transmitter = Instant | Station

@@ -15,9 +15,12 @@ class Counts:
         self._packets = [0] * setup.nodes
         self._transmissions = 0
         self._message_fates = [0] * len(FATES)
+        self._broadcast_fates = [0] * len(FATES)
+        self._broadcasts = bool(setup.scenario.fusion.broadcast_every)
         self._fates = {  # by kind, node and fate; all nodes share one count of their estimates
             "sample": [[0] * len(FATES) for _ in range(setup.nodes)],
             "estimate": [self._message_fates] * len(setup.deployment.ids),
+            "broadcast": [self._broadcast_fates] * len(setup.deployment.ids),
         }
 
     def on_sampled(self, packet: Packet) -> None:
@@ -33,4 +36,6 @@ class Counts:
         sums = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
         if self._has_tiers:
             sums["message_fates"] = self._message_fates
+        if self._broadcasts:
+            sums["broadcast_fates"] = self._broadcast_fates
         return {name: np.array(counts) for name, counts in sums.items()}

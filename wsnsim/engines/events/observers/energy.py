@@ -26,10 +26,10 @@ class Battery:
         self.spent_j = [0.0] * len(ENERGY_USES)
         self.died_s = math.inf
         self._env = env
-        self._node = node
+        self.node = node
         self._points = points
         self._total_j = total_j  # one number, which all batteries add to
-        self._idle_use = SLEEP
+        self.idle_use = SLEEP
         self._idle_w = 0.0
         self._booked_ns = 0
         if isinstance(node, DrainingNode):
@@ -37,7 +37,7 @@ class Battery:
 
     def idle_at(self, use: int, power_w: float) -> None:
         self.drain()
-        self._idle_use = use
+        self.idle_use = use
         self._idle_w = power_w
 
     def drain(self) -> None:
@@ -45,13 +45,13 @@ class Battery:
         if now <= since_ns:
             return
         self._booked_ns = now
-        if self._idle_w and not self._node.failures:
+        if self._idle_w and not self.node.failures:
             empty_s = since_ns / NS_PER_S + self.charge_j / self._idle_w
-            self._draw(self._idle_use, self._idle_w * ((now - since_ns) / NS_PER_S), empty_s)
+            self._draw(self.idle_use, self._idle_w * ((now - since_ns) / NS_PER_S), empty_s)
 
     def spend(self, use: int, joules: float, busy_ns: int = 0) -> None:
         """Pay for some work, during which the steady drain stops."""
-        if self._node.up:
+        if self.node.up:
             self._booked_ns += busy_ns
             self._draw(use, joules, self._env.now / NS_PER_S)
 
@@ -59,8 +59,8 @@ class Battery:
         if joules > self.charge_j:
             joules = self.charge_j
             self.died_s = when_s
-            self._points.switching(self._node)
-            self._node.count_failure(+1)
+            self._points.switching(self.node)
+            self.node.count_failure(+1)
         self.charge_j -= joules
         self.spent_j[use] += joules
         self._total_j[0] += joules
@@ -89,22 +89,27 @@ class Batteries:
     def charges_j(self) -> Reals:
         return np.array([*(battery.charge_j for battery in self._batteries.values()), np.inf])
 
-    def _cost(self, leg: Leg) -> tuple[float, int]:
+    def _cost(self, leg: Leg) -> tuple[float, float, int]:
+        """The model's cost, the amplifier's at the scenario's power, and the airtime."""
         level = self._setup.levels[leg.level]
         airtime_ns = level.mac.airtime_ns(leg.frame_bytes)
         distance_m = float(self._deployment.distance_m(leg.sender, leg.receiver))
         joules = self._energy.transmit_j(8 * leg.frame_bytes, airtime_ns / NS_PER_S, distance_m)
         radiated_w = of_node(level.link.transmit_power_w, leg.sender)
-        return joules + amplifier_w(self._energy, radiated_w) * airtime_ns / NS_PER_S, airtime_ns
+        return joules, amplifier_w(self._energy, radiated_w) * airtime_ns / NS_PER_S, airtime_ns
 
     def on_sending(self, leg: Leg) -> None:
         if battery := self._batteries.get(leg.sender):
-            joules, airtime_ns = self._cost_of(leg)
-            battery.spend(TRANSMIT, joules, airtime_ns)
+            joules, amplifier_j, airtime_ns = self._cost_of(leg)
+            if amplifier_j and self._setup.levels[leg.level].link is self._setup.scenario.link:
+                amplifier_j *= battery.node.power_scale
+            battery.spend(TRANSMIT, joules + amplifier_j, airtime_ns)
 
     def on_receiving(self, leg: Leg) -> None:
         if battery := self._batteries.get(leg.receiver):
             battery.spend(RECEIVE, self._energy.receive_j(8 * leg.frame_bytes))
+            if leg.kind == "broadcast" and battery.idle_use == SLEEP:  # it woke up for this frame
+                self.on_listening(battery.node, self._setup.levels[leg.level].mac.airtime_ns(leg.frame_bytes))
 
     def on_listening(self, node: Node, duration_ns: int) -> None:
         if self._listen_w and (battery := self._batteries.get(node.number)):

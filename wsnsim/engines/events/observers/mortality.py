@@ -12,15 +12,17 @@ from wsnsim.engines.events.observers.recorder import Recorder
 from wsnsim.scenario.setup import Setup
 
 
-def mortality(setup: Setup, nodes: Sequence[Node], died_s: Sequence[float], recorder: Recorder) -> dict[str, Any]:
-    """Rows for a tally. Dedicated heads count as sensors do."""
+def mortality(
+    setup: Setup, nodes: Sequence[Node], died_s: Sequence[float], failures_s: Sequence[float], recorder: Recorder
+) -> dict[str, Any]:
+    """Rows for a tally. Dedicated heads count as sensors do. ``failures_s`` are when processes switched nodes."""
     energy = setup.scenario.energy
-    if not (energy or setup.scenario.timing.outages):
+    if not (energy or setup.scenario.timing.outages or setup.scenario.processes):
         return {}
     times_s = setup.step_times_ns / NS_PER_S
     deaths_s = [time_s for time_s in died_s if time_s <= times_s[-1]]
     rows: dict[str, Any] = {
-        "last_death_s": max(deaths_s, default=-math.inf),
+        "last_death_s": max([*deaths_s, *failures_s], default=-math.inf),
         "all_down": not any(node.up for node in nodes[: setup.nodes]),
     }
     if energy and (energy.battery_j or energy.head_battery_j):

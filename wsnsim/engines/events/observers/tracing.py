@@ -41,7 +41,7 @@ class Tracer:
 
     def on_frame_ended(self, packet: Packet, leg: Leg, start_ns: int, fate: int) -> None:
         record = self._record(packet)
-        record["transmissions"] += leg.kind == "data"
+        record["transmissions"] += leg.kind != "ack"
         frame = {
             "packet": record["packet"],
             "kind": leg.kind,

@@ -7,9 +7,11 @@ In the paper there is one turn, which is to send now; a frame takes no time; not
 from collections.abc import Iterator
 
 from wsnsim.engines.events.medium.channel import Hop, fresh_noise
+from wsnsim.engines.events.medium.listeners import Copies, Listeners
 from wsnsim.engines.events.medium.radio import SEND_NOW, Transmitter
 from wsnsim.engines.events.packet import Fade, Packet, scale_and_add
 from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.processes.broadcast import broadcast
 from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.radio.fates import ACCESS_FAILURE, ALARM, NODE_DOWN, USED
 
@@ -21,6 +23,7 @@ class Link:
         self._points = points
         self._take_raw = take_raw
         self._held: Packet | None = None  # neither delivered nor lost yet
+        self._copies: Copies = []  # likewise, of a broadcast
         self._travelling: set[Packet] = set()
 
     def run(self) -> Process:
@@ -28,8 +31,12 @@ class Link:
         while True:
             # Take a packet.
             hop, packet = yield radio.outbox.get()
-            self._held = packet
             radio.fate = ACCESS_FAILURE
+            if type(hop) is Listeners:
+                self._copies = packet
+                yield from broadcast(env, radio, points, hop, packet, self._deliver)
+                continue
+            self._held = packet
 
             # Get the medium. The MAC protocol says how long to wait, when to send, and whether to try again.
             # For that it reads radio.fate, which is how the latest attempt ended. USED stands for received.
@@ -90,5 +97,6 @@ class Link:
     def unfinished(self) -> Iterator[Packet]:
         if self._held:
             yield self._held
+        yield from self._copies
         yield from self._travelling
         yield from self._radio.queued()

@@ -1,0 +1,269 @@
+"""A user's own process, the context of estimators and combiners, and errors in a user's code."""
+
+import numpy as np
+import pytest
+
+import wsnsim
+from tests.support import PARAMETER, PERFECT, assert_same, fates, ring, run
+
+
+def with_process(body, overrides=None, **keys):
+    class Own(wsnsim.Process):
+        def run(self, network):
+            return body(network)
+
+    return ring(overrides, processes=[Own()], **{"link": PERFECT, "steps": 8} | keys)
+
+
+def sample_times(scenario, node):
+    packets = wsnsim.trace(scenario).packets
+    assert not packets.duplicated(["node", "number"]).any()
+    return packets[packets["node"] == str(node)]["sampled_s"].tolist()
+
+
+def watch(network):
+    while True:
+        yield network.update()
+        network.record("error", np.sum(abs(network.truth() - network.estimate("bc-clms")) ** 2))
+
+
+@pytest.mark.parametrize("keys", [{}, {"tiers": [{"clustering": {"heads": [0, 2]}}], "timing.jitter_s": 2}])
+def test_a_process_that_only_looks_sees_each_update_and_changes_nothing(keys):
+    watched = with_process(watch, keys | {"signal.drift_variance_per_s": 0.01, "link.noise_variance": 0.1}, runs=3)
+    dataset, alone = run(watched), run(watched.replace(processes=[]), engine="events")
+    np.testing.assert_allclose(dataset["mean_error"], alone["mean_error"], atol=1e-12)
+    if not keys:
+        np.testing.assert_allclose(dataset["recorded"].sel(series="error"), alone["msd"].sel(estimator="bc-clms"))
+        margin = np.log(alone["msd_high"] / alone["msd"]) * alone["msd"]
+        np.testing.assert_allclose(dataset["recorded_margin"][0], margin[1])
+
+
+def test_a_series_is_the_mean_of_each_period_and_has_gaps(tmp_path):
+    def body(network):
+        for value in (1, 2):
+            network.record("=odd/name", value)
+        yield network.until(7.5)
+        network.record("=odd/name", network.time_s)
+
+    result = wsnsim.run(with_process(body), workers=1, out=tmp_path)
+    np.testing.assert_array_equal(result.dataset["recorded"][0], [1.5, *[np.nan] * 6, 7.5])
+    assert result.summary()["series"] == {"=odd/name": 7.5}
+    assert "'=odd/name,8,7.5" in (tmp_path / "series.csv").read_text() and (tmp_path / "series.png").exists()
+    assert_same(wsnsim.load_result(tmp_path).dataset, result.dataset)
+
+
+def test_it_reads_ages_batteries_heads_and_who_is_alive():
+    seen = {}
+
+    def body(network):
+        yield network.until(3.5)
+        seen.update(ages=network.ages_s(), charges=network.batteries_j(), alive=network.alive(), heads=network.heads())
+        seen["error"] = np.sum(abs(PARAMETER - network.estimate(head="head-0")) ** 2)
+
+    keys = {"timing": {"period_s": [1, 2, 9, 1], "outages": [{"node": 3, "from_s": 2}]}, "network.heads_m": [[1, 1]]}
+    dataset = run(with_process(body, keys | {"tiers": [{}]}, energy={"kind": "cc2420", "battery_j": 1, "sleep_a": 0}))
+    assert (seen["ages"].tolist(), seen["alive"].tolist()) == ([0.5, 1.5, 3.5, 2.5], [True, True, True, False])
+    np.testing.assert_allclose(1 - seen["charges"], np.array([4, 2, 1, 2]) * 3 * 17.4e-3 * 256 / 250_000)
+    assert (seen["heads"], seen["error"]) == ([4], pytest.approx(dataset["head_msd"].values[0, 0, 3]))
+
+
+def test_it_asks_for_samples_and_changes_periods():
+    def body(network):
+        network.set_period(0, None)
+        yield network.wait(2.5)
+        network.sample(0)
+        network.sample("1")
+        network.set_period(2, 2)
+        network.set_period(3, 0.25)
+        yield network.wait(0.5)
+        network.set_period(3, None)
+
+    scenario = with_process(body, steps=7)
+    times = [sample_times(scenario, node) for node in range(4)]
+    assert times == [[2.5], [0, 1, 2, 2.5, 3, 4, 5, 6], [0, 1, 2, 4, 6], [0, 1, 2, 2.5, 2.75]]
+
+
+def test_polling_every_sensor_each_period_is_their_own_sampling():
+    def body(network):
+        for sensor in range(network.sensors):
+            network.set_period(sensor, None)
+        while True:
+            for sensor in range(network.sensors):
+                network.sample(sensor)
+            yield network.wait(1)
+
+    polled = with_process(body, {"signal.drift_variance_per_s": 0.1}, link={"range_m": 320, "noise_variance": 0.08})
+    np.testing.assert_allclose(run(polled)["mean_error"], run(polled.replace(processes=[]))["mean_error"], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"range_m": 320, "noise_variance": 0.08, "estimation_error_variance": 0.1},
+        {"sensitivity_dbm": 23, "noise_variance": 0.08, "fading": {"correlation": 0.5}},
+        {"kind": "digital", "sensitivity_dbm": -80, "frequency_hz": 2.4e9},
+    ],
+)
+@pytest.mark.parametrize("mac", ["ideal", "aloha"])
+def test_setting_a_power_is_giving_it_in_the_scenario(link, mac):
+    def body(network):
+        network.set_power(1, 0.04)
+        yield network.wait(1)
+
+    keys = {"link": link, "steps": 60, "period_s": 0.01, "timing": {"sampling": "poisson"}, "mac": mac}
+    steered = with_process(body, energy={"amplifier_efficiency": 0.5}, **keys)
+    given = steered.replace({"link.transmit_power_w": [0.01, 0.04, 0.01, 0.01]}, processes=[])
+    for name in ("mean_error", "fates", "node_energy_j"):
+        np.testing.assert_allclose(run(steered)[name], run(given)[name], atol=1e-12)
+
+
+def test_failing_a_node_is_an_outage():
+    def body(network):
+        yield network.until(2.5)
+        network.fail(0)
+        network.fail(0)
+        yield network.until(7.5)
+        network.recover(0)
+
+    steered = with_process(body, tiers=[{"clustering": {"heads": [0, 2]}}], steps=10)
+    given = steered.replace({"timing.outages": [{"node": 0, "from_s": 2.5, "until_s": 7.5}]}, processes=[])
+    for name in ("mean_error", "fates", "settled"):
+        np.testing.assert_array_equal(run(steered)[name], run(given)[name])
+    assert fates(run(steered)).sum() == 35
+
+
+def test_a_process_gives_the_same_in_workers_and_in_a_sweep():
+    class Dice(wsnsim.Process):
+        sides: int = 6
+
+        def run(self, network):
+            while True:
+                network.record(f"d{self.sides}", network.random.integers(self.sides))
+                yield network.wait(1)
+
+    scenario = ring(processes=[Dice()], runs=6, steps=5)
+    here = run(scenario)
+    assert_same(run(scenario, workers=2), here)
+    swept = wsnsim.sweep(scenario, {"processes.dice.sides": [6, 20]}, workers=1).dataset["recorded"]
+    np.testing.assert_array_equal(swept.isel({"processes.dice.sides": 0}).sel(series="d6"), here["recorded"][0])
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda network: network.sample(4), "node: got 4; expected a place from 0 to 3"),
+        (lambda network: network.fail("nobody"), "'nobody' is not the id of a node"),
+        (lambda network: network.wait(-1), "wait: got -1"),
+        (lambda network: network.record("x", 1j), "record: got 1j; expected a finite real number"),
+        (lambda network: network.estimate("lms"), "there is no estimator 'lms'"),
+        (lambda network: network.estimate(head=1), "node 1 is not a head"),
+        (lambda network: network.set_power(0, 0), "set_power: got 0"),
+    ],
+)
+def test_a_slip_with_the_handle_is_named(slip, message):
+    def body(network):
+        yield slip(network)
+
+    with pytest.raises(wsnsim.InputError, match=message):
+        run(with_process(body))
+
+
+def test_a_process_that_is_no_generator_is_refused():
+    with pytest.raises(wsnsim.InputError, match=r"processes.0: Own.run has no yield"):
+        run(with_process(lambda network: None))
+
+
+def test_an_estimator_learns_the_time_and_has_a_stream_at_each_head():
+    seen = []
+
+    class Timed(wsnsim.Estimator):
+        def update(self, state, window, context):
+            seen.append((context.node, context.time_s, context.random.random()))
+            return state
+
+    keys = {"link": PERFECT, "steps": 2, "runs": 2, "fusion": {"deadline_s": 0.25}, "estimators": [Timed()]}
+    run(ring(tiers=[{"clustering": {"heads": [0, 2]}}], **keys))
+    assert [each[:2] for each in seen] == [(0, 0.25), (2, 0.25), (0, 1.25), (2, 1.25)] * 2
+    assert len({each[2] for each in seen}) == 8
+    assert run(ring(**keys | {"fusion": {}})).attrs["engine"] == "events"
+    seen.clear()
+    Timed().fit([[1], [2]], [1, 2])
+    assert [each[1] for each in seen] == [0, 1]
+
+
+def test_a_third_parameter_of_another_name_is_left_alone():
+    class Scaled(wsnsim.Estimator):
+        def update(self, state, window, scale=2):
+            return state + scale
+
+    assert Scaled().fit([[1]], [1]).item() == 2
+
+
+@pytest.mark.parametrize(("mode", "senders"), [("combine", {4: [0, 2]}), ("diffusion", {0: [0, 2], 2: [2, 0]})])
+def test_a_combiner_knows_who_sent_what_and_keeps_a_state_at_each_head(mode, senders):
+    seen = {}
+
+    class OnlyTwo(wsnsim.Combiner):
+        def weights(self, reports, context):
+            context.state["calls"] = context.state.get("calls", 0) + 1
+            seen[context.node] = context.senders.tolist()
+            assert context.state["calls"] == context.time_s + 1
+            return context.senders == 2
+
+    dataset = run(
+        ring(link=PERFECT, runs=2, tiers=[{"clustering": {"heads": [0, 2]}, "mode": mode, "combiner": OnlyTwo()}])
+    )
+    assert seen == senders
+    np.testing.assert_allclose(dataset["msd"], dataset["head_msd"].sel(head="2"))
+
+
+class BadSender(wsnsim.Sender):
+    def decide(self, state, sample):
+        return 1 / (sample.node != 2 or sample.time_s < 3) > 0
+
+
+class BadEstimator(wsnsim.Estimator):
+    def update(self, state, window):
+        return state + 1 + 0 / int(3 - state[0].real)
+
+
+class BadCombiner(wsnsim.Combiner):
+    def weights(self, reports):
+        return 1 / 0
+
+
+class BadMac(wsnsim.Mac):
+    def access(self, radio):
+        yield radio.wait(5)
+        return 1 / (radio.slot - 1)
+
+
+class BadProcess(wsnsim.Process):
+    def run(self, network):
+        yield network.wait(2.5)
+        network.record("x", 1 / 0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ({"sender": BadSender()}, "In BadSender, at node 2, at the simulated time 3 s."),
+        ({"estimators": [BadEstimator()]}, "In BadEstimator, at node sink, at the simulated time 3 s."),
+        (
+            {"tiers": [{"clustering": {"heads": [1, 2]}, "mode": "diffusion", "every": 2, "combiner": BadCombiner()}]},
+            "In BadCombiner, at node 1, at the simulated time 1 s.",
+        ),
+        ({"mac": BadMac()}, "In BadMac, at node 1, at the simulated time 5e-09 s."),
+        ({"processes": [BadProcess()]}, "In BadProcess, at the simulated time 2.5 s."),
+    ],
+)
+def test_an_error_in_a_users_code_keeps_its_type_and_names_class_node_and_time(keys, note):
+    with pytest.raises(ZeroDivisionError) as caught:
+        run(ring(link=PERFECT, **keys))
+    assert caught.value.__notes__ == [note]
+
+
+def test_the_note_comes_back_from_a_worker_into_a_sweeps_failures():
+    points = [{}, {"sender": BadSender()}]
+    (failure,) = wsnsim.sweep(ring(runs=2), points=points, workers=2).failures
+    assert failure.endswith("In BadSender, at node 2, at the simulated time 3 s.")

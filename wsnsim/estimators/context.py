@@ -1,0 +1,30 @@
+"""What an estimator or a combiner is told, if it asks, beyond its packets or reports."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wsnsim.core.arrays import Integers
+
+
+@dataclass
+class Context:
+    """Give ``update``, ``weights`` or ``combine`` a last parameter named ``context`` to get this."""
+
+    node: int
+    """The place of the fusion center or head: the sensors count from 0, then any dedicated heads, then the sink."""
+    random: np.random.Generator
+    """A stream of its own, for this estimator or combiner at this node in this run."""
+    time_s: float = 0.0
+    """The simulated time."""
+    state: dict[Any, Any] = field(default_factory=dict)
+    """For a combiner to keep things in. It starts empty when its head takes office."""
+    senders: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """For a combiner: the place of the node that each report is from."""
+
+
+def asks_for_context(method: Callable[..., Any]) -> bool:
+    return "context" in inspect.signature(method).parameters
