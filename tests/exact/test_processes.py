@@ -83,6 +83,53 @@ def test_it_asks_for_samples_and_changes_periods():
     assert times == [[2.5], [0, 1, 2, 2.5, 3, 4, 5, 6], [0, 1, 2, 4, 6], [0, 1, 2, 2.5, 2.75]]
 
 
+def test_a_new_period_leaves_the_offset_duty_cycle_clock_jitter_and_randomness_as_they_are():
+    def body(network):
+        network.set_period(0, 2)
+        yield network.until(11)
+        network.set_period(0, 1)
+
+    def times(**timing):
+        return np.array(sample_times(with_process(body, steps=16, timing=timing), 0))
+
+    np.testing.assert_array_equal(times(offset_s=4.5), [4.5, 6.5, 8.5, 10.5, 11.5, 12.5, 13.5, 14.5, 15.5])
+    np.testing.assert_array_equal(times(duty_cycle=0.5, duty_period_s=6), [0, 2, 6, 8, 12, 13, 14])
+    drifting = np.diff(times(clock={"drift_ppm": 1e5}))
+    assert drifting[0] != 2 and drifting[-1] == pytest.approx(drifting[0] / 2)
+    for timing in ({"jitter_s": 0.01}, {"sampling": "poisson"}):
+        assert len(np.unique(np.diff(times(**timing)).round(6))) == len(times(**timing)) - 1
+
+
+def test_a_steered_sensor_reads_a_recordings_row_for_that_time_and_only_once(tmp_path):
+    (tmp_path / "log.csv").write_text("t,u,d\n" + "".join(f"{row},1,{row}\n" for row in range(12)))
+    read = []
+
+    class Spy(wsnsim.Sender):
+        def decide(self, state, sample):
+            read.append(sample.measurement.real)
+
+    def body(network):
+        network.set_period(0, None)
+        for time_s in (3, 3.7, 6.2):
+            yield network.until(time_s)
+            network.sample(0)
+        yield network.until(9)
+        network.set_period(0, 0.5)
+
+    recording = {"file": tmp_path / "log.csv", "time_column": "t", "regressor_columns": ["u"], "target_column": "d"}
+    run(with_process(body, nodes=1, steps=12, sender=Spy(), signal={"recording": recording}))
+    assert read == [3, 6, 9, 10, 11]
+
+
+@pytest.mark.parametrize("ask", ["estimate", "update"])
+def test_in_diffusion_it_has_to_name_a_head(ask):
+    def body(network):
+        yield getattr(network, ask)()
+
+    with pytest.raises(wsnsim.InputError, match="name a head"):
+        run(with_process(body, tiers=[{"mode": "diffusion", "clustering": "every-node"}]))
+
+
 def test_polling_every_sensor_each_period_is_their_own_sampling():
     def body(network):
         for sensor in range(network.sensors):
@@ -117,16 +164,17 @@ def test_setting_a_power_is_giving_it_in_the_scenario(link, mac):
         np.testing.assert_allclose(run(steered)[name], run(given)[name], atol=1e-12)
 
 
-def test_failing_a_node_is_an_outage():
+@pytest.mark.parametrize(("from_s", "until_s"), [(2.5, 7.5), (3, 8)])
+def test_failing_a_node_is_an_outage(from_s, until_s):
     def body(network):
-        yield network.until(2.5)
+        yield network.until(from_s)
         network.fail(0)
         network.fail(0)
-        yield network.until(7.5)
+        yield network.until(until_s)
         network.recover(0)
 
     steered = with_process(body, tiers=[{"clustering": {"heads": [0, 2]}}], steps=10)
-    given = steered.replace({"timing.outages": [{"node": 0, "from_s": 2.5, "until_s": 7.5}]}, processes=[])
+    given = steered.replace({"timing.outages": [{"node": 0, "from_s": from_s, "until_s": until_s}]}, processes=[])
     for name in ("mean_error", "fates", "settled"):
         np.testing.assert_array_equal(run(steered)[name], run(given)[name])
     assert fates(run(steered)).sum() == 35

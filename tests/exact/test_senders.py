@@ -125,3 +125,12 @@ def test_the_leader_is_named_and_censoring_by_nothing_is_warned_of():
         run(ring(sender=CENSORING), engine="slotted")
     with pytest.raises(wsnsim.InputError, match=r"fusion.broadcast_estimator: .* Did you mean 'bc-clms'"):
         ring({"fusion.broadcast_estimator": "bcclms"})
+
+
+@pytest.mark.parametrize("tiers", [[], [{"mode": "relay", "clustering": {"heads": [1]}}]])
+def test_listeners_behind_a_lost_broadcast_are_counted(tiers):
+    network = {"edges": [[0, 1], [1, 2], [2, "sink"]], "routing": "fewest-hops"}
+    link = {"kind": "digital", "success_probability": 0.7}
+    data = run(ring({"fusion.broadcast_every": 1}, network=network, link=link, tiers=tiers))
+    listeners = 4 if tiers else 3  # node 2 forwards for the relay, and is its member too
+    assert data["broadcast_fates"].sum() == listeners * 50 and data["broadcast_fates"].sel(fate="no_route") > 0

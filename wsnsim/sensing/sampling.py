@@ -67,9 +67,17 @@ class Sampling(Parameters):
 
     def instants(self, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None) -> Instants:
         """One node's samples in the order of their true times, until past the end of the run."""
+        local_times = self.local_times(stream, grid, self.period_ns(stream.node, grid))
+        return self.disturbed(enumerate(local_times), stream, grid, duration_ns, true_time)
+
+    def period_ns(self, node: int, grid: TimeGrid) -> Fraction:
+        return max(grid.exact_ns(of_node(self.period_s or grid.period_s, node)), Fraction(1))
+
+    def disturbed(
+        self, samples: Instants, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None
+    ) -> Instants:
+        """From the node's own times to true ones, through its duty cycle, clock and jitter."""
         node = stream.node
-        period_ns = max(grid.exact_ns(of_node(self.period_s or grid.period_s, node)), Fraction(1))
-        samples: Instants = enumerate(self._local_times(stream, grid, period_ns))
         if self.duty_period_s and (duty := of_node(self.duty_cycle, node)) < 1:
             samples = _while_awake(samples, max(grid.exact_ns(self.duty_period_s), Fraction(1)), duty)
         jitter_ns = of_node(self.jitter_s, node) * NS_PER_S
@@ -81,7 +89,7 @@ class Sampling(Parameters):
         jitter = stream.generator("jitter")
         errors = one_by_one(lambda _, count: jitter.normal(0, jitter_ns, count).round())
         # A clock that starts far ahead has passed its first instants before the run begins.
-        earliest_ns = -round(period_ns)
+        earliest_ns = -round(self.period_ns(node, grid))
         samples = itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
         reach_ns = round(_JITTER_REACH * jitter_ns) + largest_step_back_ns(self.clock)
         samples = _in_order(samples, errors, min(reach_ns, _JITTER_REACH * duration_ns))  # bounded for absurd input
@@ -102,9 +110,13 @@ class Sampling(Parameters):
         latest_ns = cycle_ns - spacing_ns + grid.exact_ns(of_node(self.offset_s, node)) % spacing_ns
         return latest_ns + 1 > awake_ns
 
-    def _local_times(self, stream: Stream, grid: TimeGrid, period_ns: Fraction) -> Iterator[int]:
-        """By the node's own clock."""
-        if isinstance(self.offset_s, str):
+    def local_times(
+        self, stream: Stream, grid: TimeGrid, period_ns: Fraction, last_ns: int | None = None
+    ) -> Iterator[int]:
+        """By the node's own clock: from its offset, or those that follow a sample at ``last_ns``."""
+        if last_ns is not None:
+            offset_ns = last_ns + period_ns * (self.sampling == "periodic")
+        elif isinstance(self.offset_s, str):
             offset_ns = Fraction(int(stream.generator("offset").integers(round(period_ns))))
         else:
             offset_ns = grid.exact_ns(of_node(self.offset_s, stream.node))

@@ -69,6 +69,7 @@ class Run:
             Sensor(node, _decider(setup, node), alarm_clock, points, wiring.no_route) for node in nodes[: setup.nodes]
         ]
         downlink = Downlink(env, setup, nodes, office, estimates, points) if scenario.fusion.broadcast_every else None
+        self._downlink = downlink
         organization = Organization(env, organizer, nodes, sensors, office, wiring, downlink, charges_j, points)
         self._controls = None
         if scenario.processes:
@@ -113,6 +114,8 @@ class Run:
         self._estimates.settle()
         tally = self._recorder.tally()
         tally.sums |= self._deliveries.sums() | self._counts.sums() | self._series.sums()
+        if self._downlink:
+            tally.sums["broadcast_fates"][fates.NO_ROUTE] += max(0, self._downlink.unsent)
         if self._batteries:
             self._batteries.add_to(tally)
         died_s = self._batteries.died_s().tolist() if self._batteries else []

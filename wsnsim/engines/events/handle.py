@@ -20,7 +20,7 @@ from wsnsim.engines.events.observers.series import Series
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.processes.sensor import Sensor
-from wsnsim.engines.events.scheduling import Environment
+from wsnsim.engines.events.scheduling import FAIL, At, Environment
 from wsnsim.engines.events.steering import Steering
 from wsnsim.scenario.setup import Setup, Source
 
@@ -91,27 +91,24 @@ class Handle:
         return self._controls.env.now / NS_PER_S
 
     def wait(self, seconds: float) -> simpy.Event:
-        """Yield this to sleep. The process wakes before the updates of that instant."""
-        return self._controls.env.timeout(self._setup.grid.ns(SECONDS.check(seconds, "wait")))
+        """Yield this to sleep. The process wakes first in that instant, as outages begin and end."""
+        return self._wake_at(self._controls.env.now + self._setup.grid.ns(SECONDS.check(seconds, "wait")))
 
     def until(self, time_s: float) -> simpy.Event:
         """Yield this to sleep until a time. If that has passed, the process goes straight on."""
-        env = self._controls.env
-        return env.timeout(max(0, self._setup.grid.ns(SECONDS.check(time_s, "until")) - env.now))
+        return self._wake_at(self._setup.grid.ns(SECONDS.check(time_s, "until")))
 
     def update(self, head: int | str | None = None) -> simpy.Event:
         """Yield this to sleep until the sink, or a head, has next used samples or combined estimates."""
-        return self._controls.awaited[self._setup.deployment.sink if head is None else self._node(head).number]
+        return self._controls.awaited[self._center(head, "update").number]
 
     def estimate(self, estimator: str | None = None, head: int | str | None = None) -> Complexes:
         """The present estimate of the first or the named estimator, at the sink or at a head in office."""
         names = [each.name for each in self._setup.scenario.estimators]
         if estimator not in (None, *names):
             raise InputError(f"there is no estimator {estimator!r}. {suggest(estimator, names)}", "estimate")
-        office = self._controls.office
-        centers = (
-            [office.sink] if head is None else [each for each in office.everybody() if each.node is self._node(head)]
-        )
+        node = self._center(head, "estimate")
+        centers = [each for each in self._controls.office.everybody() if each.node is node]
         if not centers:
             raise InputError(f"node {head!r} is not a head at {self.time_s:g} s; see heads()", "estimate")
         return np.asarray(self._controls.estimates.current(centers[-1].row)[names.index(estimator or names[0])])
@@ -142,13 +139,13 @@ class Handle:
         self._controls.steering(self._sensor(sensor)).sample_now()
 
     def set_period(self, sensor: int | str, period_s: float | None) -> None:
-        """From now on it samples at this period, counted from its last sample, or with None only when asked.
+        """Its ``timing.period_s`` from now on, counted from its last scheduled sample; with None, only when asked.
 
-        This replaces all of its schedule: its clock, jitter and duty cycle then play no part in sampling.
+        Its clock, jitter, duty cycle and way of sampling stay as they are.
         """
         number = self._sensor(sensor)
         period_ns = None if period_s is None else self._setup.grid.exact_ns(INTERVAL.check(period_s, "set_period"))
-        self._controls.steering(number).set_period(period_ns, self._controls.last_sample_ns[number])
+        self._controls.steering(number).set_period(period_ns)
 
     def set_power(self, node: int | str, power_w: float) -> None:
         """Its ``link.transmit_power_w`` from now on. Routes, and a tier's own link, stay as they are."""
@@ -167,6 +164,17 @@ class Handle:
     def record(self, name: str, value: float) -> None:
         """Add a real number to a series. The result has its mean in each period, averaged over the runs."""
         self._controls.series.add(name, value)
+
+    def _wake_at(self, time_ns: int) -> simpy.Event:
+        env = self._controls.env
+        return At(env, time_ns, FAIL) if time_ns > env.now else env.timeout(0)
+
+    def _center(self, head: int | str | None, asked: str) -> Node:
+        if head is not None:
+            return self._node(head)
+        if any(tier.mode == "diffusion" for tier in self._setup.scenario.tiers):
+            raise InputError("in diffusion the sink estimates nothing; name a head, from heads()", asked)
+        return self._controls.nodes[-1]
 
     def _switch(self, node: Node, failed: bool) -> None:
         controls = self._controls

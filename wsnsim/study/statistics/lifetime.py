@@ -45,7 +45,7 @@ def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
     flat = (np.abs(trend) < 1e-12 * steady) & np.isfinite(steady) & (steady > ROUNDING) & (setup.steady_steps > 1)
     frozen = (per_run["all_down"] | flat) & ~dying
     if frozen.any() and not switched:
-        yield f"the estimate is frozen, as the network is dead or cut off ({in_runs(int(frozen.sum()))})"
+        yield f"the estimate is frozen, as the network is dead, cut off or asleep ({in_runs(int(frozen.sum()))})"
 
 
 def settled_before_death(tally: Tally, place: int) -> bool:

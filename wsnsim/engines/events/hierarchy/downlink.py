@@ -59,6 +59,8 @@ class Downlink:
         self._frames: dict[Place, Listeners] = {}
         self._members: set[Place] = set()  # as opposed to nodes that only forward
         self._roots: list[Place] = []
+        self._audience: dict[Place, int] = {}  # of each root
+        self.unsent = 0  # copies for listeners behind a node that did not get its own
         every = fusion.broadcast_every or 1
         first_ns = int(setup.step_times_ns[0]) + (every - 1) * setup.period_ns
         Every(env, first_ns, every * setup.period_ns, READ, self._send_all)
@@ -78,11 +80,24 @@ class Downlink:
         sink = self._nodes[-1].number
         ends = sorted({(level, root, root) for level, root, _ in self._members})
         self._roots = [(level, root, root) for level, root, _ in ends if root == sink or level == self._levels - 1]
+        self._audience = {root: self._count_behind(root) for root in self._roots}
+
+    def _count_behind(self, root: Place) -> int:
+        count, places = 0, [root]
+        for place in places:
+            level, head, number = place
+            hops = self._frames[place].hops if place in self._frames else ()
+            count += len(hops)
+            places += [(level, head, hop.receiver.number) for hop in hops]
+            if level and place in self._members:
+                places.append((level - 1, number, number))
+        return count
 
     def _send_all(self) -> None:
         for level, root, _ in self._roots:
             if self._nodes[root].up:
                 estimate = self._estimates.current(self._office.head_at(level, root).row)[self._leader]
+                self.unsent += self._audience[level, root, root]
                 self._spread((level, root, root), estimate, self._env.now)
 
     def _spread(self, place: Place, estimate: Complexes, sent_ns: int) -> None:
@@ -94,6 +109,7 @@ class Downlink:
             for index, noise_draw in itertools.islice(self._draws_of(node), len(listeners.hops)):
                 copies.append(Broadcast(number, index, sent_ns, estimate.copy(), noise_draw, 1.0))
                 self._points.estimate_sent(copies[-1])
+            self.unsent -= len(copies)
             listeners.send(copies)
         if place not in self._members:
             return
