@@ -83,7 +83,7 @@ CLUSTERING = one_of(
 )
 
 
-def tier(mode, **optional):
+def tier(mode, clustering=CLUSTERING, **optional):
     shared = {
         "link": LINK,
         "mac": MAC,
@@ -92,11 +92,18 @@ def tier(mode, **optional):
         "wait_s": one_of(0, 0.001),
         "handover": FLAG,
     }
-    return table({"mode": mode, "clustering": CLUSTERING}, **shared, **optional)
+    return table({"mode": mode, "clustering": clustering}, **shared, **optional)
 
 
 COMBINE = tier("combine", feedback=FLAG, combiner="information")
-TOP = one_of(some(COMBINE, 2), some(tier("diffusion", combiner="metropolis"), 1))
+AGENTS = tier(
+    "diffusion",
+    "every-node",
+    combiner=one_of("hastings", "information", "none"),
+    order=one_of("combine-then-adapt", "consensus"),
+    broadcast=FLAG,
+)
+TOP = one_of(some(COMBINE, 2), some(tier("diffusion", combiner="metropolis", broadcast=FLAG), 1))
 ESTIMATORS = [
     {"kind": "clms", "step_size": 0.05},
     {"kind": "clms", "name": "wild", "step_size": 1e6},
@@ -104,7 +111,7 @@ ESTIMATORS = [
     {"kind": "conventional-clms", "step_size": 0.05},
     {"kind": "bc-rls"},
 ]
-SCENARIO = table(
+_HIERARCHY = table(
     {
         "seed": one_of(*range(100)),
         "runs": one_of(1, 2),
@@ -125,11 +132,20 @@ SCENARIO = table(
     fusion=FUSION,
     energy=table({"kind": one_of("first-order", "cc2420")}, battery_j=one_of(1e-9, 2e-4, 4e-3)),
 )
-VALID = strategy(SCENARIO)
+
+
+def any_scenario(chance):
+    keys = _HIERARCHY(chance)
+    if chance.random() < 0.15:
+        return keys | {"tiers": [AGENTS(chance)], "fusion": {}}
+    return keys
+
+
+VALID = strategy(any_scenario)
 
 
 def _with_a_downlink(chance):
-    keys = SCENARIO(chance)
+    keys = any_scenario(chance)
     keys["fusion"] = keys.get("fusion", {}) | {"broadcast_every": chance.choice([1, 3])}
     return keys | {"sender": {"kind": "censoring", "threshold": 0.5}}
 

@@ -11,8 +11,10 @@ import wsnsim
 from tests.support import PARAMETER, PERFECT, assert_share, fates, ring, run
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.streams import Stream
+from wsnsim.estimators.graph_weights import AgentWeights
 
 REQUIRED = {
+    "weights": np.full((4, 4), 0.25),
     "step_size": 0.05,
     "doppler_hz": 2,
     "k_factor": 2,
@@ -99,6 +101,7 @@ def members(family):
 
 def scenario_with(model):
     tier = {"clustering": {"kind": "k-means", "clusters": 2}, "mode": "diffusion", "link": PERFECT}
+    tier |= {"clustering": "every-node"} if isinstance(model, AgentWeights) else {}
     places = {
         wsnsim.Estimator: {"estimators": [model]},
         wsnsim.Sender: {"sender": model},

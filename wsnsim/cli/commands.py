@@ -13,6 +13,8 @@ from wsnsim.cli import arguments, options
 from wsnsim.cli.options import EngineName
 from wsnsim.core.errors import InputError, warn
 
+_PRESETS = "paper-fading, paper-link-failure, star-802154, clustered, leach or diffusion."
+
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
@@ -232,10 +234,7 @@ def report(
 
 @app.command()
 def init(
-    preset: Annotated[
-        str,
-        Argument(metavar="[PRESET]", help="paper-fading, paper-link-failure, star-802154, clustered or leach."),
-    ] = "paper-fading",
+    preset: Annotated[str, Argument(metavar="[PRESET]", help=_PRESETS)] = "paper-fading",
     out: Annotated[Path | None, Option(metavar="FILE", help="Write this file in place of standard output.")] = None,
     force: options.Force = False,
 ) -> None:

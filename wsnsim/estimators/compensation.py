@@ -38,6 +38,7 @@ class Compensating(CompiledEstimator):
         assumed = self.link_noise_variance
         if isinstance(assumed, tuple) and len(assumed) < nodes:
             raise refusal(assumed, f"a value for each of {nodes} senders", "link_noise_variance")
+        super().check_nodes(nodes)
 
     def check_window(self, state: State, windows: Windows) -> None:
         super().check_window(state, windows)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Integers
+from wsnsim.core.arrays import Integers, Reals
 
 
 @dataclass
@@ -24,6 +24,10 @@ class Context:
     """For a combiner to keep things in. It starts empty when its head takes office."""
     senders: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """For a combiner: the place of the node that each report is from."""
+    neighbors: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """In diffusion: the places of all its neighbours, heard from or not, in the order of ``neighbor_degrees``."""
+    sensor_noise_variance: Reals = field(default_factory=lambda: np.empty(0))
+    """``signal.noise_variance`` of each sensor."""
 
 
 def asks_for_context(method: Callable[..., Any]) -> bool:

@@ -1,28 +1,31 @@
 """Centralized least mean squares, after Abdolee and Champagne."""
 
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiled import entries, inline, kernel, scratch
-from wsnsim.core.rules import Positive
+from wsnsim.core.errors import refusal
+from wsnsim.core.rules import PerNode, PositivePerNode
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
 
 
 class Lms(CompiledEstimator):
-    step_size: Positive
-    """μ. The update is a sum over packets, so the stable range shrinks as nodes are added."""
+    step_size: PositivePerNode
+    """μ, or each sensor's, for its samples. The update is a sum, so the stable range shrinks as nodes are added."""
+
+    def check_nodes(self, nodes: int) -> None:
+        _check_step_sizes(self.step_size, nodes)
+        super().check_nodes(nodes)
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
         return np.zeros(len(windows.sender))
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
-        q = self.compensation(stack, windows)
-        shape = entries(len(windows.data) - 1)
-        return _lms(stack["estimate"], self.step_size, windows.data, q, windows.bounds, windows.owner, shape)
+        return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
 
 
 class Clms(Lms):
@@ -42,6 +45,18 @@ class ConventionalClms(Lms):
 
     kind = "conventional-clms"
     equalized = False
+
+
+def _check_step_sizes(step_size: PerNode, nodes: int) -> None:
+    if isinstance(step_size, Sequence) and len(step_size) < nodes:
+        raise refusal(step_size, f"a value for each of {nodes} senders", "step_size")
+
+
+def _advance(stack: State, step_size: PerNode, data: Complexes, q: Reals, windows: Windows) -> Complexes:
+    if isinstance(step_size, Sequence):  # a packet scaled by √μ takes the step μ
+        each = np.array(step_size)[windows.sender]
+        step_size, data, q = 1.0, data * np.sqrt(each), q * each
+    return _lms(stack["estimate"], step_size, data, q, windows.bounds, windows.owner, entries(len(data) - 1))
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from wsnsim.core.rules import of_node
 from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S, to_db
+from wsnsim.estimators.graph_weights import NoCooperation
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.energy import Energy, amplifier_w
 from wsnsim.radio.link import Link
@@ -16,6 +17,7 @@ from wsnsim.radio.path_loss import friis_gain
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.idle import idle_keys
 from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.tier import all_are_agents
 from wsnsim.sensing.clock import keeps_true_time
 
 _LEAST_BYTES_PER_NUMBER = 4  # 16 bits a part; with fewer, rounding may show in the MSD
@@ -60,6 +62,18 @@ def _long_waits(setup: Setup) -> Findings:
             harm = "feedback overwrites the updates made in that time" if tier.feedback else "estimates grow that old"
             problem = f"defaults to {wait_ns / NS_PER_S:g} s, as the tier's links take time, and {harm}."
             yield f"tiers.{place}.wait_s", f"{problem} Set it to what the links need."
+
+
+def _read_before_combining(setup: Setup) -> Findings:
+    tiers = setup.scenario.tiers
+    if not all_are_agents(tiers) or isinstance(tiers[0].combiner, NoCooperation):
+        return
+    if setup.waits_ns[0] and tiers[0].order == "adapt-then-combine" and setup.scenario.fusion.policy == "periodic":
+        yield (
+            "tiers.0.order",
+            "is adapt-then-combine, but the curve is read at the update, while the estimates are still to travel. "
+            'So it is the curve of "combine-then-adapt".',
+        )
 
 
 def _short_feedback(setup: Setup) -> Findings:
@@ -124,6 +138,7 @@ def _head_clocks(setup: Setup) -> Findings:
 
 _FINDERS = (
     _long_waits,
+    _read_before_combining,
     _short_feedback,
     _old_estimates,
     _mixed_path_loss,

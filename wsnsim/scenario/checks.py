@@ -8,10 +8,11 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, listing, refusal
+from wsnsim.estimators.graph_weights import AgentWeights, GivenWeights
 from wsnsim.radio.link import NEAREST_M, Link
 from wsnsim.radio.mac import IdealMac, Tdma
 from wsnsim.scenario.setup import Setup
-from wsnsim.topology.clustering import GivenClusters, KMeans, NearestHead
+from wsnsim.topology.clustering import EveryNode, GivenClusters, KMeans, NearestHead
 from wsnsim.topology.deployment import Deployment
 
 
@@ -24,7 +25,7 @@ def _under(key: str) -> Iterator[None]:
 
 
 def check_setup(setup: Setup) -> None:
-    for check in (_list_lengths, _names, _times, _links, _shared_slots, _positions, _tiers):
+    for check in (_list_lengths, _names, _times, _links, _shared_slots, _positions, _tiers, _diffusion):
         check(setup)
 
 
@@ -125,11 +126,11 @@ def _positions(setup: Setup) -> None:
     if scenario.energy and scenario.energy.needs_distance and (lack := _lack_of_positions(deployment)):
         raise InputError(f"{scenario.energy.kind!r} needs distances, but {lack}", "energy.kind")
     for place, tier in enumerate(scenario.tiers):
-        by_links = deployment.edges is not None or isinstance(tier.clustering, GivenClusters)
+        by_links = deployment.edges is not None or isinstance(tier.clustering, GivenClusters | EveryNode)
         by_distance = isinstance(tier.clustering, KMeans) or tier.neighbor_range_m or not by_links
         if by_distance and (lack := _lack_of_positions(deployment, slice(-1))):
             raise InputError(f"needs the nodes' positions, but {lack}", f"tiers.{place}")
-    if deployment.positions_m is None:
+    if deployment.positions_m is None or not deployment.has_sink:
         return
     distances = np.nan_to_num(deployment.distance_m(np.arange(setup.nodes), deployment.sink), nan=np.inf)
     if distances.min() < NEAREST_M:
@@ -163,3 +164,16 @@ def _tiers(setup: Setup) -> None:
             raise InputError(problem, f"tiers.{place}.clustering.heads")
         if isinstance(rule, KMeans) and rule.clusters > setup.nodes:
             raise refusal(rule.clusters, f"at most {setup.nodes}, the sensors", f"tiers.{place}.clustering.clusters")
+
+
+def _diffusion(setup: Setup) -> None:
+    scenario = setup.scenario
+    for place, tier in enumerate(scenario.tiers):
+        combiner, key = tier.combiner, f"tiers.{place}"
+        if tier.mode == "diffusion" and tier.order != "adapt-then-combine" and scenario.fusion.policy != "periodic":
+            raise InputError(f'{tier.order!r} needs fusion.policy = "periodic"', f"{key}.order")
+        if isinstance(combiner, AgentWeights) and place:
+            raise InputError(f"{combiner.kind!r} weighs sensors, so needs to be in the first tier", f"{key}.combiner")
+        if isinstance(combiner, GivenWeights) and len(combiner.weights) != setup.nodes:
+            problem = f"has {len(combiner.weights)} rows; expected {setup.nodes}, one for each sensor"
+            raise InputError(problem, f"{key}.combiner.weights")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wsnsim.estimators import Estimator
+from wsnsim.estimators.graph_weights import NoCooperation
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.energy import amplifier_w
 from wsnsim.radio.fading import NoFading
@@ -295,6 +296,14 @@ class Conditions:
     def sends_estimates(self) -> Reason:
         """Needs a mode other than "relay"."""
         return _unless(self._tier.mode != "relay", "a relay sends no estimates")
+
+    def diffuses(self) -> Reason:
+        """Needs the mode "diffusion"."""
+        return _unless(self._tier.mode == "diffusion", 'the mode is not "diffusion"')
+
+    def cooperates(self) -> Reason:
+        """Needs a combiner other than "none"."""
+        return _unless(not isinstance(self._tier.combiner, NoCooperation), 'the combiner "none" sends nothing')
 
     def several_heads(self) -> Reason:
         """Needs several heads."""

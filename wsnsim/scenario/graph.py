@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from wsnsim.core.errors import listing
+from wsnsim.estimators.graph_weights import GivenWeights, NoCooperation
 from wsnsim.scenario.organizer import Organizer
 from wsnsim.scenario.setup import Setup
 
@@ -22,6 +23,8 @@ class Snapshot:
     unrouted: list[int]
     isolated: list[int]  # diffusion heads with no neighbour
     idle: list[int]  # dedicated heads with no member
+    parts: list[list[int]]  # of the diffusion tier, with no link between them; the largest first
+    unlinked: list[tuple[int, int]]  # pairs of agents that a matrix of weights joins, and no link does
 
     @classmethod
     def of(cls, setup: Setup, run: int = 0) -> "Snapshot":
@@ -46,10 +49,16 @@ class Snapshot:
                 shares = link_map.delivery(senders, receivers).tolist()
                 links += [(a, b, level, share) for (a, b), share in zip(sorted(hops), shares, strict=True)]
         unrouted = sorted({member for paths in plan.paths for member, path in paths.items() if path is None})
-        isolated = [head for head, others in plan.neighbors.items() if not others and len(plan.neighbors) > 1]
+        combiner = setup.scenario.tiers[-1].combiner if plan.neighbors else None
+        parts = [] if isinstance(combiner, NoCooperation) else _parts(plan.neighbors)
+        isolated = sorted(part[0] for part in parts if len(part) == 1 and len(parts) > 1)
+        unlinked = _unlinked(combiner, plan.neighbors) if isinstance(combiner, GivenWeights) else []
         joined = {path[-1] for paths in plan.paths for path in paths.values() if path and len(path) > 1}
         idle = [node for node in range(sensors, deployment.sink) if node not in joined]
-        return cls(ids, deployment.positions_m, roles, clusters, links, unrouted, isolated, idle)
+        sites = slice(None if deployment.has_sink else -1)
+        positions_m = None if deployment.positions_m is None else deployment.positions_m[sites]
+        described = ids[sites], positions_m, roles[sites], clusters[sites]
+        return cls(*described, links, unrouted, isolated, idle, parts, unlinked)
 
     def concerns(self, min_delivery: float) -> Iterator[str]:
         weak = sorted({sender for sender, _, _, share in self.links if share < min_delivery})
@@ -61,3 +70,24 @@ class Snapshot:
         ):
             if nodes:
                 yield f"{problem}: node{'s' * (len(nodes) > 1)} {listing((self.ids[node] for node in nodes), 30)}."
+        if len(self.parts) > 1:
+            parts = listing((f"[{listing((self.ids[node] for node in part), 5)}]" for part in self.parts), 5)
+            yield f"The diffusion graph is not connected. Its {len(self.parts)} parts share nothing: {parts}."
+        if self.unlinked:
+            pairs = listing(f"{self.ids[one]} and {self.ids[other]}" for one, other in self.unlinked)
+            yield f"The combiner's matrix joins agents that are not neighbours, and the rest is scaled up: {pairs}."
+
+
+def _parts(neighbors: dict[int, list[int]]) -> list[list[int]]:
+    if not neighbors:
+        return []
+    import networkx as nx  # slow to import
+
+    graph = nx.from_dict_of_lists(cast(Any, neighbors))
+    return sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+
+
+def _unlinked(combiner: GivenWeights, neighbors: dict[int, list[int]]) -> list[tuple[int, int]]:
+    pairs = np.argwhere(np.triu(combiner.by_giver + combiner.by_giver.T, 1)).tolist()
+    linked = {agent: set(others) for agent, others in neighbors.items()}
+    return [(one, other) for one, other in pairs if other not in linked[one]]

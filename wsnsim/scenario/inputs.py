@@ -16,6 +16,7 @@ from wsnsim.scenario.files.links import read_links
 from wsnsim.scenario.files.positions import Placement, read_positions
 from wsnsim.scenario.files.recordings import read_recording
 from wsnsim.scenario.files.text import digest
+from wsnsim.scenario.tier import Tier, all_are_agents
 from wsnsim.sensing.recording import RecordedSignal, Recording
 from wsnsim.topology.deployment import SINK_ID, Deployment
 from wsnsim.topology.layouts import place
@@ -50,10 +51,11 @@ def _head_ids(placement: Placement) -> list[str]:
 
 
 class Inputs:
-    def __init__(self, network: Network, recording: Recording | None, seed: int) -> None:
+    def __init__(self, network: Network, recording: Recording | None, seed: int, tiers: Sequence[Tier]) -> None:
         self.digests: dict[str, str] = {}
         self.warnings: list[str] = []  # given already, and kept for a result to record
         self._network = network
+        self._tiers = tiers
         recorded = recording and self._read("signal.recording.file", recording.file, read_recording, recording)
         try:
             self.deployment = self._deploy(recorded or None, seed)
@@ -127,6 +129,7 @@ class Inputs:
             raise InputError(f"got {len(positions)} positions; expected {len(ids)}, one for each id", "positions_m")
 
         sink, sink_m = placement.sink or SINK_ID, np.array(network.fusion_center_m or (0.0, 0.0))
+        has_sink = sink in ids or not all_are_agents(self._tiers)
         if sink in ids:
             if positions is not None:
                 if network.fusion_center_m:
@@ -142,7 +145,7 @@ class Inputs:
             raise refusal(network.nodes, f"{sensors}, the number of sensors listed; or use a layout", "nodes")
 
         ids += [*_head_ids(placement), sink]
-        positions = place(network, sensors, seed, 0) if network.layout else positions
+        positions = place(network, sensors, seed, 0, has_sink) if network.layout else positions
         if positions is not None:
             positions = np.vstack([positions, *placement.heads_m, sink_m])
         elif placement.heads_m:
@@ -151,7 +154,7 @@ class Inputs:
         measured = {pair: link for pair, link in links.items() if isinstance(link, DeliveryHistory)}
         gains_db = {pair: link for pair, link in links.items() if isinstance(link, float)}
         edges, heads = frozenset(links) or None, tuple(placement.heads)
-        return Deployment(tuple(ids), sensors, positions, edges, measured or None, gains_db or None, heads)
+        return Deployment(tuple(ids), sensors, positions, edges, measured or None, gains_db or None, heads, has_sink)
 
     def _number_links(self, ids: list[str], pairs: Pairs, named_sink: str | None) -> dict[tuple[int, int], Any]:
         numbers = {name: number for number, name in enumerate(ids)}
@@ -162,7 +165,8 @@ class Inputs:
         if unknown := sorted(linked - numbers.keys()):
             key = "links_file" if self._network.links_file else "edges"
             raise InputError(f"has links of {listing(unknown)}, which are not among the nodes {listing(ids)}", key)
-        if pairs and ids[-1] not in linked:
+        diffuses = any(tier.mode == "diffusion" for tier in self._tiers)
+        if pairs and ids[-1] not in linked and not diffuses:
             problem = f"{ids[-1]!r} has no link" if named_sink else "is missing"
             raise InputError(
                 f"{problem}; expected the id of a linked node: {listing(name for name in ids if name in linked)}",
@@ -181,7 +185,7 @@ class Inputs:
     def _warn_of_a_far_sink(self) -> None:
         """A map grid's origin, where the sink stands by default, is hundreds of kilometres from the field."""
         deployment = self.deployment
-        if deployment.positions_m is None or self._network.layout:
+        if deployment.positions_m is None or self._network.layout or not deployment.has_sink:
             return
         distances_m = deployment.distance_m(np.arange(deployment.sensors), deployment.sink)
         if distances_m.min() > max(_FAR_M, 10 * np.ptp(distances_m)):

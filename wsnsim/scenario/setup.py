@@ -43,7 +43,7 @@ class Setup:
 
     @classmethod
     def of(cls, scenario: Settings) -> "Setup":
-        inputs = Inputs(scenario.network, scenario.signal.recording, scenario.seed)
+        inputs = Inputs(scenario.network, scenario.signal.recording, scenario.seed, scenario.tiers)
         return cls(scenario, inputs.deployment, inputs.recording, inputs.digests, tuple(inputs.warnings))
 
     @property
@@ -171,7 +171,7 @@ class Setup:
         network, positions = self.scenario.network, self.deployment.positions_m
         if not network.redraw or positions is None:
             return self.deployment
-        sensors = place(network, self.nodes, self.scenario.seed, run)
+        sensors = place(network, self.nodes, self.scenario.seed, run, self.deployment.has_sink)
         return replace(self.deployment, positions_m=np.vstack([sensors, positions[self.nodes :]]))
 
     def link_maps(self, run: int) -> list[LinkMap]:

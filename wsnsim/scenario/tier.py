@@ -1,15 +1,19 @@
 """A tier of cluster heads."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import Count, Flag, Positive, Seconds
 from wsnsim.estimators.combiners import Combiner, MetropolisWeights, UniformWeights
+from wsnsim.estimators.graph_weights import AgentWeights, NoCooperation
 from wsnsim.radio.delay import FixedOrDrawn
 from wsnsim.radio.link import Link
 from wsnsim.radio.mac import Mac
-from wsnsim.topology.clustering import Clustering, NearestHead
+from wsnsim.topology.clustering import Clustering, EveryNode, NearestHead
+
+Order = Literal["adapt-then-combine", "combine-then-adapt", "consensus"]
 
 
 class Tier(Parameters):
@@ -19,17 +23,21 @@ class Tier(Parameters):
     """Who the heads are, and who belongs to which."""
     mode: Literal["relay", "combine", "diffusion"] = "combine"
     """Heads pass the data up, send their estimates up, or exchange them with neighbouring heads."""
-    every: Annotated[Count, Needs("sends_estimates")] = 1
+    every: Annotated[Count, Needs("sends_estimates", "cooperates")] = 1
     """Estimates are sent once in this many steps. A relay sends none."""
-    wait_s: Annotated[Seconds | None, Needs("sends_estimates")] = None
+    wait_s: Annotated[Seconds | None, Needs("sends_estimates", "cooperates")] = None
     """From sending to combining. Default: 0 over links that take no time, else half a period, shared among tiers."""
     combiner: Annotated[Combiner, Combiner.choice(), Needs("sends_estimates", "several_heads")] = UniformWeights()
     """How the estimates of this tier's heads are combined."""
+    order: Annotated[Order, Needs("diffuses", "cooperates", "several_heads")] = "adapt-then-combine"
+    """In diffusion: combine after the update, before it, or beside it."""
+    broadcast: Annotated[Flag, Needs("diffuses", "cooperates", "several_heads")] = False
+    """In diffusion, one frame reaches all neighbours, each through its own fading. Otherwise each gets its own."""
     feedback: Flag = False
     """Send the combined estimate back down, for the heads to go on from."""
     handover: Annotated[Flag, Needs("heads_change")] = True
     """A new head goes on from its former head's state. Otherwise it starts from zero."""
-    neighbor_range_m: Annotated[Positive | None, Needs("several_heads")] = None
+    neighbor_range_m: Annotated[Positive | None, Needs("cooperates", "several_heads")] = None
     """In diffusion, heads farther apart are not neighbours, however good their link."""
     link: Link | None = None
     """The links between these heads and what is above or beside them, in full. Default: the sensors'."""
@@ -47,3 +55,12 @@ class Tier(Parameters):
             raise InputError('has no effect unless mode = "diffusion"', "neighbor_range_m")
         if isinstance(self.combiner, MetropolisWeights) and self.mode != "diffusion":
             raise InputError('Metropolis weights need neighbours, so mode = "diffusion"', "combiner")
+        if isinstance(self.combiner, AgentWeights | NoCooperation) and self.mode != "diffusion":
+            raise InputError(f'{self.combiner.kind!r} is for neighbours, so needs mode = "diffusion"', "combiner")
+        if isinstance(self.combiner, AgentWeights) and not isinstance(self.clustering, EveryNode):
+            raise InputError(f'{self.combiner.kind!r} weighs sensors, so needs clustering = "every-node"', "combiner")
+
+
+def all_are_agents(tiers: Sequence[Tier]) -> bool:
+    """Then nothing is ever sent to a sink."""
+    return bool(tiers) and tiers[0].mode == "diffusion" and isinstance(tiers[0].clustering, EveryNode)

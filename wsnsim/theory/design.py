@@ -38,6 +38,7 @@ class StepSizes:
 
     def __init__(self, setup: Setup, estimator: Lms) -> None:
         self._setup, self._kind = setup, type(estimator)
+        assert isinstance(estimator.step_size, float)  # as theory applies
         self._recursion = Recursion(statistics(setup, estimator), estimator.step_size)
         self._highest = math.log(self._recursion.mean_square_limit * (1 - 1e-6))
 

@@ -101,6 +101,8 @@ def obstacle(setup: Setup, estimator: Estimator) -> str | None:
         return "Theory needs fading that is independent in time; link.fading.correlation is not 0."
     if type(estimator) not in (Clms, BcClms, ConventionalClms):
         return f"Theory covers clms, bc-clms and conventional-clms, not {estimator.kind}."
+    if isinstance(getattr(estimator, "step_size", None), tuple):
+        return "Theory needs one step_size for all sensors."
     if getattr(estimator, "link_noise_variance", None) == "online":
         return 'Theory needs a fixed compensation; link_noise_variance = "online" learns it.'
     if estimator.equalized and link.equalizer_unbounded:
@@ -122,7 +124,7 @@ def predict_estimator(
 ) -> EstimatorPrediction:
     if reason := obstacle(setup, estimator):
         return EstimatorPrediction(note=reason)
-    assert isinstance(estimator, Lms)
+    assert isinstance(estimator, Lms) and isinstance(estimator.step_size, float)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             return solve(

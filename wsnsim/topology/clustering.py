@@ -108,6 +108,15 @@ class NearestHead(Clustering):
         return self.heads or ()
 
 
+class EveryNode(Clustering):
+    """Each member is a head of its own: an agent. One that fails comes back with the state that it had."""
+
+    kind = "every-node"
+
+    def choose_heads(self, field: Field) -> ArrayLike:
+        return field.members
+
+
 def _clusters(value: Any) -> dict[str, tuple[str, ...]]:
     members = NODE_ID.listed("a list of node ids", 0)
     if not isinstance(value, Mapping) or not value:

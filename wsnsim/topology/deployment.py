@@ -25,6 +25,7 @@ class Deployment:
     measured: Mapping[tuple[int, int], DeliveryHistory] | None
     gains_db: Mapping[tuple[int, int], float] | None = None  # of each edge, in place of the path loss
     heads: tuple[str, ...] = ()  # the ids of sensors that the network's keys or its GraphML file mark as heads
+    has_sink: bool = True  # if not, its number stands for a node that nobody sees
 
     @property
     def sink(self) -> int:

@@ -32,13 +32,15 @@ _LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {
 }
 
 
-def place(network: Network, nodes: int, seed: int, run: int) -> Reals:
+def place(network: Network, nodes: int, seed: int, run: int, has_sink: bool = True) -> Reals:
     """The sensors' positions in metres. A place that the sink takes is left to it."""
     sink = np.array(network.fusion_center_m or (0.0, 0.0))
     stream, spare = Stream(seed, run if network.redraw else 0), 0
     while True:
         offsets = _LAYOUTS[network.layout](nodes + spare, stream) * np.array(network.size_m)
         positions: Reals = offsets + np.array(network.field_center_m or sink)
+        if not has_sink:
+            return positions
         free = np.hypot(*(positions - sink).T) > 1e-9 * np.max(network.size_m or 0)
         if free.sum() >= nodes or spare > 2:
             return np.concatenate([positions[free], positions[~free]])[:nodes]

@@ -51,6 +51,7 @@ class Estimates:
             if banks or (equalized and scenario.tiers):  # information comes from equalized packets, whoever uses them
                 self._backlogs[equalized] = Backlog(setup, banks, equalized)
         self._sensor_noise = of_nodes(scenario.signal.noise_variance, setup.nodes)
+        self._sensor_noise.flags.writeable = False  # users' code is given it
         self._information = np.zeros(rows)
         self._readings: list[int] = []  # row, step, and whether it is of the main curve, for each in turn
         self._own_readings: dict[int, list[Complexes]] = {place: [] for place in self._own}
@@ -93,7 +94,9 @@ class Estimates:
             deployment = self._setup.deployment
             tier, node = divmod(row - 1, len(deployment.ids))  # the sink's row gives −1 and the sink
             stream = Stream(self._setup.scenario.seed, self._run, deployment.address(node))
-            self._contexts[row, purpose] = Context(node, stream.generator(f"{purpose}/{tier}"))
+            self._contexts[row, purpose] = Context(
+                node, stream.generator(f"{purpose}/{tier}"), sensor_noise_variance=self._sensor_noise
+            )
         context = self._contexts[row, purpose]
         context.time_s = now / NS_PER_S
         return context
@@ -107,17 +110,20 @@ class Estimates:
         self.settle()
         return float(self._information[row])
 
-    def combine(self, row: int, tier: int, reports: Reports, senders: Sequence[int], now: int) -> None:
-        """By the combiner of this tier."""
+    def combine(
+        self, row: int, tier: int, reports: Reports, senders: Sequence[int], neighbors: Sequence[int], now: int
+    ) -> Complexes:
+        """By the combiner of this tier. The result is for the row to adopt."""
         settings = self._setup.scenario.tiers[tier]
         context = self._context(row, f"combiner/{tier}", now)
         context.senders = np.array(senders)
+        context.neighbors = np.array(neighbors, np.int64)
         combined = np.asarray(self._combinations[tier](reports, context))
         if combined.shape != (expected := reports.estimates.shape[1:]):
             raise refusal(combined.shape, f"{settings.combiner.kind!r} to give the shape {expected}", "combiner")
-        self.adopt(row, combined.astype(np.complex128, copy=False))
         if settings.mode != "diffusion":
             self._information[row] = reports.information.sum()
+        return combined.astype(np.complex128, copy=False)
 
     def adopt(self, row: int, estimates: Complexes) -> None:
         self.settle()

@@ -25,9 +25,10 @@ else:
 FAIL = EventPriority(-1)  # nodes fail and recover
 ORGANIZE = EventPriority(0)  # heads and routes change, and new processes start
 # 1 is SimPy's normal priority: sensors sample, radios work, packets arrive.
-FUSE = EventPriority(2)  # fusion centers update
-COOPERATE = EventPriority(3)  # heads exchange estimates
-READ = EventPriority(4)  # the learning curve gets its point
+PREPARE = EventPriority(2)  # agents that combine before they adapt exchange estimates
+FUSE = EventPriority(3)  # fusion centers update
+COOPERATE = EventPriority(4)  # heads exchange estimates
+READ = EventPriority(5)  # the learning curve gets its point
 
 
 class At(simpy.Event):

@@ -68,7 +68,7 @@ class Judge:
         estimator, exact = self._setup.scenario.estimators[place], self._theories[place].max_step_size_mean_square
         if not isinstance(estimator, Lms) or not (exact or estimator.equalized):
             return ""
-        share = estimator.step_size / (exact or self._rough_limit())
+        share = np.max(estimator.step_size) / (exact or self._rough_limit())
         limit = "the mean-square stability limit" if exact else "a rough estimate of the stability limit"
         return f"step_size is {share:.0%} of {limit}" if share > _NEAR_LIMIT else ""
 

@@ -7,7 +7,7 @@ from wsnsim.engines.events.estimates import Estimates
 from wsnsim.engines.events.hierarchy.head import Head
 from wsnsim.engines.events.hierarchy.office import Office
 from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.scheduling import COOPERATE, At, Environment, Process
+from wsnsim.engines.events.scheduling import COOPERATE, PREPARE, At, Environment, Process
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.tier import Tier
 
@@ -22,6 +22,29 @@ class Cooperation:
         self._report_times_of = functools.cache(_report_times)
 
     def run(self) -> Process:
+        top = self._tiers[-1]
+        early = top.mode == "diffusion" and top.order != "adapt-then-combine"
+        return self._before_updates(len(self._tiers) - 1) if early else self._after_updates()
+
+    def _before_updates(self, place: int) -> Process:
+        """Agents send, wait, and combine as their update is due. In consensus the update does not see the result."""
+        env, tier = self._env, self._tiers[place]
+        for step, time_ns in enumerate(self._setup.step_times_ns.tolist()):
+            yield At(env, max(0, time_ns - self._setup.waits_ns[place]), PREPARE)
+            if (step + 1) % tier.every == 0:
+                self._send(place)
+            yield At(env, time_ns, PREPARE)
+            heads = [head for head in self._combining(place) if head.unread]
+            if tier.order == "combine-then-adapt":
+                for head in heads:
+                    head.combine(place, diffusion=True)
+                continue
+            pulls = {head: pull for head in heads if (pull := head.pull(place)) is not None}
+            yield At(env, time_ns, COOPERATE)
+            for head, pull in pulls.items():
+                head.adopt(self._estimates.current(head.row) + pull)
+
+    def _after_updates(self) -> Process:
         """From the bottom up, each tier sends, waits, and has what arrived combined. So one step reaches the sink."""
         env = self._env
         for step, time_ns in enumerate(self._setup.step_times_ns.tolist()):
@@ -48,7 +71,7 @@ class Cooperation:
 
     def _report(self, head: Head, tier: Tier) -> None:
         if tier.mode == "diffusion":
-            head.send(head.neighbor_links)
+            head.tell_neighbors()
         # With no data and no feedback, a head's estimate is a zero that would pull the average down for ever.
         elif tier.feedback or (head.reports and self._estimates.information(head.row)):
             head.send([head.uplink])

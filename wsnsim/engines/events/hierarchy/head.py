@@ -8,6 +8,7 @@ from wsnsim.core.arrays import Complexes
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.estimates import Estimates, Estimators
 from wsnsim.engines.events.hierarchy.post import Post
+from wsnsim.engines.events.medium.listeners import Listeners
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Message, Packet, Route
 from wsnsim.engines.events.points import Points
@@ -25,6 +26,8 @@ class Head:
     uplink: Route
     downlinks: list[Route]
     neighbor_links: list[Route]
+    listeners: Listeners | None  # in place of those, if one frame reaches them all
+    neighbors: Sequence[int]
     peers: dict[int, int]  # their rows, and in diffusion their degrees
     reports: bool  # False while its estimate can only grow stale
 
@@ -73,6 +76,15 @@ class Head:
             self._points.estimate_sent(message)
             route(message)
 
+    def tell_neighbors(self) -> None:
+        if not self.listeners:
+            self.send(self.neighbor_links)
+            return
+        copies: list[Packet] = []
+        self.send([copies.append] * len(self.listeners.hops))
+        if copies:
+            self.listeners.send(copies)
+
     def _accepts(self, message: Message) -> bool:
         """An estimate crosses a link as data does."""
         if not (self.node.up and self._center.in_office):
@@ -106,11 +118,20 @@ class Head:
         self.send(self.downlinks)
 
     def combine(self, tier: int, diffusion: bool) -> None:
+        if (combined := self._combined(tier, diffusion)) is not None:
+            self.adopt(combined)
+
+    def pull(self, tier: int) -> Complexes | None:
+        """How far combining with its neighbours would move its estimates."""
+        combined = self._combined(tier, diffusion=True)
+        return None if combined is None else combined - self._estimates.current(self.row)
+
+    def _combined(self, tier: int, diffusion: bool) -> Complexes | None:
         """Diffusion uses what came since last time, and its own. A parent uses each child's latest."""
         if diffusion:
             self.latest = {}
         if not self._read_reports():
-            return
+            return None
         messages = list(self.latest.values())
         estimates = self._post.estimates_in(messages)
         facts = [(each.information, (self._env.now - each.sampled_ns) / NS_PER_S, each.degree) for each in messages]
@@ -122,8 +143,7 @@ class Head:
         information, age_s, degree = np.array(facts).T
         degrees = np.array(list(self.peers.values()), np.float64)
         reports = Reports(estimates, information, age_s, degree, degrees)
-        self._estimates.combine(self.row, tier, reports, senders, self._env.now)
-        self.send(self.downlinks)
+        return self._estimates.combine(self.row, tier, reports, senders, self.neighbors, self._env.now)
 
     def _read_reports(self) -> bool:
         """Keep the newest from each peer. True if any is new."""

@@ -10,6 +10,7 @@ from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment
 from wsnsim.scenario.organizer import Plan
 from wsnsim.scenario.setup import Setup
+from wsnsim.topology.clustering import EveryNode
 from wsnsim.topology.deployment import Deployment
 
 
@@ -30,6 +31,7 @@ class Office:
         self._nodes = nodes
         self._estimates = estimates
         self._points = points
+        self._served: set[int] = set()  # rows
         self._post = Post(env, setup)
         estimates.start(SINK_ROW)
         self.sink = self._new_head(nodes[-1], SINK_ROW, relays=False)
@@ -65,8 +67,15 @@ class Office:
 
     def _install(self, tier: int, node: int, former: dict[int, Head]) -> Head:
         row = 1 + tier * len(self._nodes) + node
-        self._estimates.start(row, self._donor(tier, node, former).row if self._tiers[tier].handover else None)
-        return self._new_head(self._nodes[node], row, relays=self._tiers[tier].mode == "relay")
+        settings = self._tiers[tier]
+        if not settings.handover:
+            self._estimates.start(row)
+        elif tier or not isinstance(settings.clustering, EveryNode):
+            self._estimates.start(row, self._donor(tier, node, former).row)
+        elif row not in self._served:  # an agent goes on from its own state, and from nobody else's
+            self._estimates.start(row)
+        self._served.add(row)
+        return self._new_head(self._nodes[node], row, relays=settings.mode == "relay")
 
     def _prepare_sink(self, tier: int, head: Head) -> None:
         """A sink that has only combined holds a bare estimate. To go on from it takes the rest of a state too."""

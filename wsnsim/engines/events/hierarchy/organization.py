@@ -70,7 +70,9 @@ class Organization:
         for head in self._office.everybody():
             head.uplink = self._wiring.no_route
             head.downlinks = []
+            head.neighbors = []
             head.neighbor_links = []
+            head.listeners = None
             head.peers = {}
             head.reports = True
         self._connect_sensors(plan)
@@ -108,10 +110,14 @@ class Organization:
                 parent.downlinks.append(self._wiring.route(level, path[::-1], path[-1], head.receive_feedback))
 
     def _connect_neighbors(self, plan: Plan) -> None:
+        level = len(self._tiers)
         for node, others in plan.neighbors.items():
-            head = self._office.heads[-1][node]
-            for other in others:
-                neighbor = self._office.heads[-1][other]
-                head.peers[neighbor.row] = len(plan.neighbors[other])
-                route = self._wiring.route(len(self._tiers), (node, other), None, neighbor.receive_report)
-                head.neighbor_links.append(route)
+            agents = self._office.heads[-1]
+            head = agents[node]
+            head.neighbors = others
+            head.peers = {agents[other].row: len(plan.neighbors[other]) for other in others}
+            inboxes = {other: agents[other].receive_report for other in others}
+            if self._tiers[-1].broadcast and others:
+                head.listeners = self._wiring.listeners(level, None, node, inboxes)
+            else:
+                head.neighbor_links = [self._wiring.route(level, (node, to), None, inboxes[to]) for to in others]

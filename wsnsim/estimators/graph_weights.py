@@ -1,0 +1,97 @@
+"""Combiners for diffusion, whose weights follow from who is whose neighbour."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.errors import InputError
+from wsnsim.core.rules import NON_NEGATIVE, Rule
+from wsnsim.estimators.combiners import Combiner, Reports, weighted_mean
+from wsnsim.estimators.context import Context
+
+_ROUNDING = 0.021  # of a sum of weights that were typed to two digits
+_LEAST_VARIANCE = 1e-12  # noiseless agents count alike
+_LEAST_OWN_WEIGHT = 1e-200  # an agent that hears only those whom it gives nothing keeps its estimate
+
+
+class AgentWeights(Combiner):
+    """Weights that depend on which sensor each agent is, and so need every node to be one."""
+
+    @abstractmethod
+    def given_to_senders(self, reports: Reports, context: Context) -> Reals: ...
+
+    def combine(self, reports: Reports, context: Context) -> Complexes:  # type: ignore[override]
+        return weighted_mean(self.given_to_senders(reports, context), reports.estimates)
+
+
+class HastingsWeights(AgentWeights):
+    """Agent k gives neighbour l the weight σ_k² / max(n_k σ_k², n_l σ_l²), and keeps the rest.
+
+    σ² is ``signal.noise_variance``, and n counts an agent and its neighbours.
+    """
+
+    kind = "hastings"
+
+    def given_to_senders(self, reports: Reports, context: Context) -> Reals:
+        own = max(context.sensor_noise_variance[context.node], _LEAST_VARIANCE)
+
+        def given_to(agents: Integers, degrees: Reals) -> Reals:
+            theirs = (1 + degrees) * np.maximum(context.sensor_noise_variance[agents], _LEAST_VARIANCE)
+            return np.asarray(own / np.maximum((1 + reports.degree[0]) * own, theirs))
+
+        weights = given_to(context.senders, reports.degree)
+        weights[0] = 1 - given_to(context.neighbors, reports.neighbor_degrees).sum()
+        return weights
+
+
+class NoCooperation(Combiner):
+    """For diffusion: each head estimates alone, and sends nothing."""
+
+    kind = "none"
+
+
+def _square(value: Any) -> Any:
+    size = len(value)
+    return NON_NEGATIVE.listed(f"a row of {size} numbers ≥ 0", size, size).listed("a list of rows").parse(value)
+
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # Pydantic's, as the key takes the name of a method that this class does without
+
+    class GivenWeights(AgentWeights):
+        """A matrix of your own. Two agents that give each other no weight exchange nothing."""
+
+        kind = "matrix"
+
+        weights: Annotated[Sequence[Sequence[float]], Rule("a square matrix of numbers ≥ 0", _square)] = Field()  # type: ignore[assignment]
+        """Entry [l][k] is what agent k gives agent l, so columns sum to 1. If only the rows do, it is transposed."""
+
+        @cached_property
+        def by_giver(self) -> Reals:
+            matrix = np.array(self.weights)
+            return matrix if _misfit(matrix.T) > _misfit(matrix) + 1e-9 else matrix.T
+
+        def check(self) -> None:
+            if _misfit(self.by_giver) > _ROUNDING:
+                sums = np.sum(self.weights, axis=0)
+                worst = int(np.abs(sums - 1).argmax())
+                raise InputError(f"column {worst} sums to {sums[worst]:g}; expected each to sum to 1", "weights")
+
+        def given_to_senders(self, reports: Reports, context: Context) -> Reals:
+            weights: Reals = self.by_giver[context.node, context.senders]
+            weights[0] += _LEAST_OWN_WEIGHT
+            return weights
+
+        def joins(self, first: Integers, second: Integers) -> Flags:
+            return np.asarray(self.by_giver[first, second] + self.by_giver[second, first] > 0)
+
+
+def _misfit(matrix: Reals) -> float:
+    """How far a row's sum is from 1, at most."""
+    return float(np.abs(matrix.sum(axis=1) - 1).max())
