@@ -12,4 +12,4 @@ def probe_powers(scenario: Settings, cells: Cells) -> Reals | None:
     if not any(estimator.needs_noise_samples for estimator in scenario.estimators):
         return None
     samples = normals(scenario.seed, "noise-samples", cells, scenario.link.noise_samples)
-    return np.asarray(np.mean(np.abs(samples) ** 2, axis=0))
+    return np.asarray(np.mean(np.abs(scenario.signal.as_values(samples)) ** 2, axis=0))

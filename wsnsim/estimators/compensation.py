@@ -46,11 +46,17 @@ class Compensating(CompiledEstimator):
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
         """The variance q to take out for each packet."""
-        assumed = self.link_noise_variance
-        if assumed == "known":
+        if self.link_noise_variance == "known":
             return windows.noise_variance
-        if assumed == "online":
-            measured, gain = windows.measured_noise_variance, windows.noise_gain
+        measured, known = windows.measured_noise_variance, windows.known_variance
+        if known is None:
+            return self._link_noise(stack, windows, measured)
+        return self._link_noise(stack, windows, measured - known) + known
+
+    def _link_noise(self, stack: State, windows: Windows, measured: Reals) -> Reals:
+        assumed = self.link_noise_variance
+        if isinstance(assumed, str):
+            gain = windows.noise_gain
             return _learn(stack["noise_sums"], measured, gain, windows.sender, windows.bounds, windows.owner)
         if hops := windows.hops:
             variances = of_nodes(assumed, max(np.size(assumed), hops.sender.max(initial=0) + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiled import entries, inline, kernel, scratch
-from wsnsim.core.rules import Positive
+from wsnsim.core.rules import NonNegative, Positive
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
@@ -42,6 +42,24 @@ class ConventionalClms(Lms):
 
     kind = "conventional-clms"
     equalized = False
+
+
+class Nlms(CompiledEstimator):
+    """Normalized LMS: w ← w + μ Σ ū* (d̄ − ū w) / (ε + Σ ‖ū‖²). Noise on the regressors biases it."""
+
+    kind = "nlms"
+
+    step_size: Positive = 0.1
+    """μ. Below 2 it is stable, whatever the regressors' power and the number of nodes."""
+    regularization: NonNegative = 1e-6
+    """ε: keeps the step bounded when the regressors are nearly zero."""
+
+    def advance(self, stack: State, windows: Windows) -> Complexes:
+        window = np.repeat(np.arange(len(windows.owner)), np.diff(windows.bounds))
+        power = self.regularization + np.bincount(window, (np.abs(windows.data[:-1]) ** 2).sum(axis=0))[window]
+        data = windows.data / np.sqrt(np.where(power > 0, power, np.inf))  # LMS on these is NLMS
+        q, shape = np.zeros(len(window)), entries(len(data) - 1)
+        return _lms(stack["estimate"], self.step_size, data, q, windows.bounds, windows.owner, shape)
 
 
 @kernel

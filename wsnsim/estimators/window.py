@@ -17,7 +17,7 @@ class Window(NamedTuple):
     measurements: Complexes
     """d̄."""
     noise_variance: Reals
-    """q = |g|² σ²: the variance of the link noise in each entry of a packet, summed over its hops."""
+    """q, the variance of the noise in each entry of ū: |g|² σ² summed over hops, the sensor's own, and rounding."""
     sender: Integers
     """The place of the node that took the sample, from 0."""
     age_s: Reals
@@ -25,7 +25,19 @@ class Window(NamedTuple):
     noise_gain: Reals
     """|g|², summed over the hops whose link has noise: what the equalizer multiplied the noise's variance by."""
     measured_noise_variance: Reals
-    """Mean power of the packet's noise-only samples: an unbiased estimate of ``noise_variance``."""
+    """Mean power of the packet's noise-only samples, plus the noise that is not the links': an estimate of q."""
+
+
+class SplitWindow(Window):
+    """A window that also knows how much of its noise is the sensors' own and the quantizers', and not the links'."""
+
+    known_variance: Reals | None = None
+
+    @classmethod
+    def of(cls, window: Window, known_variance: Reals) -> "SplitWindow":
+        split = cls(*window)
+        split.known_variance = known_variance
+        return split
 
 
 class HopGains(NamedTuple):
@@ -53,6 +65,7 @@ class Windows:
     bounds: Integers
     owner: Integers
     hops: HopGains | None = None  # None if each packet made one hop, on the sensors' link
+    known_variance: Reals | None = None  # the part of the noise that is neither assumed nor learnt, if there is any
 
     @classmethod
     def of(cls, packets: Window, bounds: Any) -> "Windows":
@@ -60,7 +73,8 @@ class Windows:
         data = np.ascontiguousarray(np.vstack([np.transpose(packets.regressors), packets.measurements]), complex)
         kinds = (np.float64, np.int64, np.float64, np.float64, np.float64)
         columns: list[Any] = [np.array(column, kind) for column, kind in zip(packets[2:], kinds, strict=True)]
-        return cls(data, *columns, np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64))  # type: ignore[call-arg]
+        columns += [np.array(bounds, np.int64), np.zeros(len(bounds) - 1, np.int64)]
+        return cls(data, *columns, known_variance=getattr(packets, "known_variance", None))  # type: ignore[misc]
 
     @cached_property
     def _columns(self) -> list[Any]:
@@ -71,4 +85,5 @@ class Windows:
         return columns
 
     def cut(self, first: int, last: int) -> Window:
-        return Window(*[column[first:last] for column in self._columns])
+        window = Window(*[column[first:last] for column in self._columns])
+        return window if self.known_variance is None else SplitWindow.of(window, self.known_variance[first:last])

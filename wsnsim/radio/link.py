@@ -21,6 +21,7 @@ from wsnsim.core.rules import (
 from wsnsim.core.units import from_db
 from wsnsim.radio.fading import Fading, Rayleigh
 from wsnsim.radio.path_loss import friis_gain, log_distance_gain
+from wsnsim.radio.quantizer import Quantizer
 
 Pick = Callable[[PerNode], Any]
 """Takes a per-node value to that of one sender, or to an array over senders."""
@@ -39,11 +40,17 @@ class Budget:
     amplitude: Any  # a / h
     error_spread: Any
     noise_variance: Any
+    real: bool = False  # the data
 
     def coefficients(self, scatter: Any, error: Any) -> tuple[Any, Any]:
         """h, and its estimate ĥ = h + ε. ``error`` is CN(0, 1), or None."""
         h = self.law(scatter)
         return h, h if error is None else h + self.error_spread * error
+
+    def in_phase(self, h: Any, estimate: Any) -> tuple[Any, Any]:
+        """h and ĥ as real data meets them: the receiver turns by the phase of ĥ, and keeps the real part."""
+        size = abs(estimate)
+        return size if estimate is h else (h * estimate.conjugate()).real / size, size
 
     def tested(self, h: Any, estimate: Any) -> Any:
         """The size that must reach the threshold for the packet to get through."""
@@ -89,10 +96,13 @@ class Link(Parameters):
     """Digital only: replaces distance and threshold. Fading's correlation makes the losses come in bursts."""
     noise_samples: Annotated[int, integer(1, 1000), Needs("noise_is_learnt")] = 4
     """Noise-only samples in each packet, from which an estimator can learn the link noise."""
+    quantizer: Quantizer | None = None
+    """Digital only: rounds the samples and estimates that the link carries. Default: they arrive unrounded."""
 
     def check(self) -> None:
-        if self.kind == "analog" and self.success_probability is not None:
-            raise InputError('is for digital links; set kind = "digital" or remove it', "success_probability")
+        for key in ("success_probability", "quantizer"):
+            if self.kind == "analog" and getattr(self, key) is not None:
+                raise InputError('is for digital links; set kind = "digital" or remove it', key)
         if self.kind == "digital" and np.any(self.estimation_error_variance):
             allowed = "0, as a digital link has no equalizer"
             raise refusal(self.estimation_error_variance, allowed, "estimation_error_variance")
@@ -116,7 +126,7 @@ class Link(Parameters):
 
     def loses_like(self, other: "Link") -> bool:
         """Do the two differ at most in the noise that they add?"""
-        keys = type(self).model_fields.keys() - {"noise_variance", "noise_samples"}
+        keys = type(self).model_fields.keys() - {"noise_variance", "noise_samples", "quantizer"}
         ours, theirs = self.to_table(), other.to_table()
         return all(ours.get(key) == theirs.get(key) for key in keys)
 

@@ -1,12 +1,13 @@
 """Warnings about a scenario's settings: those that do nothing, and those that do what few would expect."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wsnsim.core.rules import of_node
+from wsnsim.core.rules import of_node, of_nodes
 from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S, to_db
 from wsnsim.radio.delay import Delay
@@ -18,7 +19,8 @@ from wsnsim.scenario.idle import idle_keys
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.clock import keeps_true_time
 
-_LEAST_BYTES_PER_NUMBER = 4  # 16 bits a part; with fewer, rounding may show in the MSD
+_LEAST_BITS = 16  # for a real number; with fewer, rounding may show in the MSD
+_COARSEST_STEP = 1.5  # over a Gaussian's spread; up to here, Δ² / 12 is right to 0.1% of its variance
 
 
 def cautions(setup: Setup, snapshot: Snapshot | None = None) -> Iterator[str]:
@@ -94,15 +96,40 @@ def _mixed_path_loss(setup: Setup) -> Findings:
 
 
 def _small_payloads(setup: Setup) -> Findings:
-    least = _LEAST_BYTES_PER_NUMBER * (setup.length + 1)
-    for place, level in enumerate(setup.levels):
-        is_own = not place or level.mac.payload_bytes != setup.scenario.mac.payload_bytes
-        if is_own and level.mac.payload(setup.length) < least:
-            yield (
-                f"{level.prefix}mac.payload_bytes",
-                f"= {level.mac.payload_bytes} saves airtime and energy at no cost in accuracy: the packet's "
-                f"{setup.length + 1} complex numbers arrive unrounded. At 16 bits a part they take {least} bytes.",
-            )
+    seen = set()
+    for level in setup.levels:
+        given, quantizer = level.mac.payload_bytes, level.link.quantizer
+        bits = min(quantizer.bits, _LEAST_BITS) if quantizer else _LEAST_BITS
+        least = math.ceil(bits * level.real_numbers(setup.length) / 8)
+        if not given or given >= least or (given, bits) in seen:
+            continue
+        seen.add((given, bits))
+        numbers = f"{setup.length + 1} {setup.scenario.signal.values} numbers"
+        if quantizer:
+            state, advice = f"with {quantizer.bits} bits a part", "Remove it, and the payload follows the quantizer"
+        else:
+            state, advice = "unrounded", f"To send fewer bits, give a digital link a {level.prefix}link.quantizer"
+        yield (
+            f"{'' if level.mac is setup.scenario.mac else level.prefix}mac.payload_bytes",
+            f"= {given} saves airtime and energy at no cost in accuracy: the packet's {numbers} arrive {state}. "
+            f"At {bits} bits a part they take {least} bytes. {advice}.",
+        )
+
+
+def _coarse_steps(setup: Setup) -> Findings:
+    signal = setup.scenario.signal
+    rounding = [(level.prefix, level.grid) for level in setup.sample_levels if level.grid]
+    compensates = any(hasattr(each, "link_noise_variance") for each in setup.scenario.estimators)
+    if not (rounding and compensates and signal.parameter):
+        return
+    covariances, which = signal.covariances(setup.nodes)
+    weakest = np.einsum("kmm->km", covariances).real.min(axis=1)[which]
+    variance = np.min(weakest + of_nodes(signal.regressor_noise_variance, setup.nodes))
+    for prefix, grid in rounding:
+        if grid.step > _COARSEST_STEP * (spread := math.sqrt(variance / grid.parts)):
+            problem = f"has a step of {grid.step:.3g}, and a regressor a spread of only {spread:.3g}."
+            yield f"{prefix}link.quantizer", f"{problem} Its error is then not the Δ²/12 that estimators compensate."
+            return
 
 
 def _unmeasured_pairs(setup: Setup) -> Findings:
@@ -128,6 +155,7 @@ _FINDERS = (
     _old_estimates,
     _mixed_path_loss,
     _small_payloads,
+    _coarse_steps,
     _unmeasured_pairs,
     _head_clocks,
 )

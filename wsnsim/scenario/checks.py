@@ -24,7 +24,7 @@ def _under(key: str) -> Iterator[None]:
 
 
 def check_setup(setup: Setup) -> None:
-    for check in (_list_lengths, _names, _times, _links, _shared_slots, _positions, _tiers):
+    for check in (_list_lengths, _names, _times, _signal, _links, _shared_slots, _positions, _tiers):
         check(setup)
 
 
@@ -69,11 +69,17 @@ def _times(setup: Setup) -> None:
         raise refusal(scenario.timing.period_s, allowed, "timing.period_s")
 
 
+def _signal(setup: Setup) -> None:
+    if setup.recording and setup.scenario.signal.real and setup.recording.data.imag.any():
+        raise refusal("real", '"complex", as the recording holds complex numbers', "signal.values")
+
+
 def _links(setup: Setup) -> None:
     for links in setup.link_maps(0):
         link, prefix = links.link, links.level.prefix
+        payload_bytes = links.level.payload_bytes(setup.length)
         with _under(f"{prefix}mac"):
-            links.level.mac.check_payload(links.level.mac.payload(setup.length))
+            links.level.mac.check_payload(payload_bytes)
         with _under(f"{prefix}link"):
             if links.measured is not None:
                 if link.kind != "digital":
@@ -107,11 +113,11 @@ def _lack_of_positions(deployment: Deployment, nodes: slice = slice(None)) -> st
 
 
 def _shared_slots(setup: Setup) -> None:
-    slotted = [(level.prefix, level.mac) for level in setup.levels if isinstance(level.mac, Tdma)]
-    lengths_ns = [mac.slot_ns(mac.airtime_ns(mac.payload(setup.length))) for _, mac in slotted]
+    slotted = [(level, level.mac) for level in setup.levels if isinstance(level.mac, Tdma)]
+    lengths_ns = [mac.slot_ns(mac.airtime_ns(level.payload_bytes(setup.length))) for level, mac in slotted]
     if setup.scenario.network.channels == "single" and len(set(lengths_ns)) > 1:
         problem = f"the TDMA slots on the single channel last {lengths_ns} ns; expected one length, as slot_s can give"
-        raise InputError(problem, f"{slotted[-1][0]}mac")
+        raise InputError(problem, f"{slotted[-1][0].prefix}mac")
 
 
 def _positions(setup: Setup) -> None:

@@ -16,9 +16,11 @@ from wsnsim.core.units import FLOOR_DB, from_db
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
 from wsnsim.radio.mac import Mac
+from wsnsim.radio.quantizer import Grid
 from wsnsim.scenario.tier import Tier
 from wsnsim.topology.deployment import Deployment
 
+_UNROUNDED_BITS = 32  # single precision
 _LOUD_W, _SENSITIVITY_W = 1.0, 1e-6  # where distance plays no part, all who have a link hear each other well
 
 
@@ -33,6 +35,21 @@ class Level:
     noise_counts: bool = True  # its hops add to a packet's noise gain
     noise_share: PerNode = 1.0  # its noise variance over the one that an estimator can assume
     noise_unshared: PerNode = 0.0  # its noise variance where that one is zero, and so can stand for nothing
+    real: bool = False  # the numbers that it carries
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.link.quantizer.grid(self.real) if self.link.quantizer else None
+
+    def real_numbers(self, length: int) -> int:
+        """In a packet, for a parameter of this length."""
+        return (length + 1) * (1 if self.real else 2)
+
+    def payload_bytes(self, length: int) -> int:
+        if self.mac.payload_bytes or type(self.mac).payload is not Mac.payload:
+            return self.mac.payload(length)
+        bits = self.link.quantizer.bits if self.link.quantizer else _UNROUNDED_BITS
+        return math.ceil(bits * self.real_numbers(length) / 8)
 
     @property
     def delayed(self) -> bool:
@@ -52,6 +69,7 @@ def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> li
             delay_s=sensors.delay_s if tier.delay_s is None else tier.delay_s,
             own_radio=own_losses and not lists_edges if tier.own_radio is None else tier.own_radio,
             own_losses=own_losses,
+            real=sensors.real,
         )
         levels.append(level)
     carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]
@@ -96,7 +114,8 @@ class LinkMap:
         if self.measured is not None:
             return self.link.lossy_budget(self._pick(senders), 1.0)  # the engine moves the threshold with time
         distance_m = (self._as_if_m if self.gains_db else self.deployment.distance_m)(senders, receivers)
-        return self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
+        budget = self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
+        return replace(budget, real=True) if self.level.real else budget
 
     def _as_if_m(self, senders: Any, receivers: Any) -> Any:
         """The distance at which the path-loss law has the measured gain. The law then cancels from all results."""

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.arrays import Integers
 from wsnsim.core.rules import of_nodes
-from wsnsim.core.streams import Cells, Stream
+from wsnsim.core.streams import Stream
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.core.units import NS_PER_S
 from wsnsim.scenario.files.cells import natural_order
@@ -16,19 +15,15 @@ from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.levels import Level, LinkMap, stack_levels
 from wsnsim.scenario.settings import Settings
 from wsnsim.sensing.clock import TrueTime, keeps_true_time, on_grid
+from wsnsim.sensing.disturbances import Disturbed, Samples
 from wsnsim.sensing.gaussian import GaussianSignal, Sensors
+from wsnsim.sensing.own_signal import OwnSignal, draw_truth
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.recording import RecordedSignal
 from wsnsim.topology.deployment import Deployment
 from wsnsim.topology.layouts import place
 
-
-class Source(Protocol):
-    """The synthetic signal or a recording."""
-
-    def sample(self, cells: Cells, times_ns: Integers) -> Complexes: ...
-
-    def truth(self, run: int, times_ns: Integers) -> Complexes: ...
+Source = Samples  # what ``Setup.source`` gives the engines
 
 
 @dataclass(frozen=True)
@@ -51,10 +46,13 @@ class Setup:
         """The number of sensors."""
         return self.deployment.sensors
 
-    @property
+    @cached_property
     def length(self) -> int:
         """The length of the parameter."""
-        return len(self.recording.data) - 1 if self.recording else len(self.scenario.signal.parameter or ())
+        scenario = self.scenario
+        if scenario.signal.source:
+            return len(draw_truth(scenario.signal, scenario.seed, 0, scenario.steps, self.period_ns)[0])
+        return len(self.recording.data) - 1 if self.recording else len(scenario.signal.parameter or ())
 
     @cached_property
     def grid(self) -> TimeGrid:
@@ -101,7 +99,7 @@ class Setup:
     def levels(self) -> list[Level]:
         """The sensors' hops, then those of each tier's heads."""
         scenario = self.scenario
-        sensors = Level("", scenario.link, scenario.mac, scenario.timing.delay_s)
+        sensors = Level("", scenario.link, scenario.mac, scenario.timing.delay_s, real=scenario.signal.real)
         lists_edges = self.deployment.edges is not None and not scenario.network.links_file
         return stack_levels(sensors, scenario.tiers, lists_edges)
 
@@ -150,7 +148,7 @@ class Setup:
         return rank
 
     def frame_bytes(self, level: Level) -> int:
-        return level.mac.payload(self.length) + level.mac.overhead_bytes
+        return level.payload_bytes(self.length) + level.mac.overhead_bytes
 
     def clock(self, node: int, stream: Stream) -> TrueTime | None:
         """Of a sensor or a dedicated head. None for one that keeps true time."""
@@ -183,8 +181,13 @@ class Setup:
         return Sensors.of(self.scenario.signal, self.nodes)
 
     def source(self, runs: range) -> Source:
-        scenario = self.scenario
         if self.recording:
             return self.recording
-        path = ParameterPath(scenario.signal, scenario.seed, runs, self.grid, scenario.steps)
-        return GaussianSignal(scenario.seed, self._sensors, path)
+        signal, seed, steps = self.scenario.signal, self.scenario.seed, self.scenario.steps
+        clean: Source
+        if signal.source:
+            clean = OwnSignal(signal, seed, runs, steps, self.period_ns, self.length, self.deployment.ids[: self.nodes])
+        else:
+            clean = GaussianSignal(signal, seed, self._sensors, ParameterPath(signal, seed, runs, self.grid, steps))
+        disturbed = signal.impulses or np.any(signal.regressor_noise_variance)
+        return Disturbed(clean, signal, seed, self.nodes) if disturbed else clean

@@ -31,6 +31,7 @@ class Sensors:
 
 @dataclass(frozen=True)
 class GaussianSignal:
+    signal: Signal
     seed: int
     sensors: Sensors
     path: ParameterPath
@@ -40,7 +41,7 @@ class GaussianSignal:
 
     def sample(self, cells: Cells, times_ns: Integers) -> Complexes:
         """z = [u, d] of each cell, as columns."""
-        data = normals(self.seed, "signal", cells, self.path.length + 1)
+        data = self.signal.as_values(normals(self.seed, "signal", cells, self.path.length + 1))
         sensors, parameter = self.sensors, self.path.at(cells.run, times_ns)
         _measure(
             data,

@@ -24,10 +24,11 @@ class ParameterPath:
         self._jumps_ns = np.array([grid.ns(jump.time_s) for jump in signal.jumps], np.int64)
         self._seed, self._first_run, self._period_ns = seed, runs.start, period_ns
         self._spread = np.sqrt(signal.drift_variance_per_s * period_ns / NS_PER_S)
+        self._as_values = signal.as_values
         self.length = self._levels.shape[1]
         if self._spread:
             cells = Cells.of(np.array(runs)[:, None], 0, np.arange(steps))
-            moves = normals(seed, "drift", cells, self.length).T.reshape(len(runs), steps, -1)
+            moves = signal.as_values(normals(seed, "drift", cells, self.length)).T.reshape(len(runs), steps, -1)
             self._walk = np.zeros((len(runs), steps + 1, self.length), np.complex128)
             np.cumsum(self._spread * moves, axis=1, out=self._walk[:, 1:])
 
@@ -51,7 +52,7 @@ class ParameterPath:
         piece, place = np.divmod(fraction * level, 1)
         tent = np.minimum(place, 1 - place) / np.sqrt(level)
         draws = normals(self._seed, "drift-bridge", Cells.of(run, level + piece, step), self.length)
-        bridge = np.einsum("mlp,lp->pm", draws.reshape(self.length, *tent.shape), tent)
+        bridge = np.einsum("mlp,lp->pm", self._as_values(draws).reshape(self.length, *tent.shape), tent)
         row = run - self._first_run
         whole = self._walk[row, step + 1] - self._walk[row, step]
         return np.asarray(whole * fraction[:, None] + self._spread * bridge)

@@ -1,17 +1,19 @@
 """The signal model: d = u w° + v, with a row vector of regressors u and a parameter w°."""
 
 import itertools
+import math
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     COMPLEX,
+    FractionPerNode,
     NonNegative,
     NonNegativePerNode,
     PerNode,
@@ -22,7 +24,9 @@ from wsnsim.core.rules import (
     of_nodes,
 )
 from wsnsim.sensing.recording import Recording
+from wsnsim.sensing.source import Source
 
+_NOISES = ("noise_variance", "impulses", "regressor_noise_variance")
 _LENGTH = limits.PARAMETER_LENGTH
 Vector = Annotated[Sequence[complex], COMPLEX.listed(f"a list of 1 to {_LENGTH} numbers", 1, _LENGTH)]
 _MATRIX = COMPLEX.listed("a row of numbers").listed("a square matrix, as a list of rows")
@@ -68,15 +72,28 @@ class Jump(Parameters):
     """The new value. Any drift so far stays added to it."""
 
 
+class Impulses(Parameters):
+    """Rare, large errors: now and then, a Gaussian number is added to the measurement noise v."""
+
+    whole_table_needs = ("impulses_strike",)
+
+    probability: FractionPerNode
+    """That a sample is struck, whatever happens to the others."""
+    variance: NonNegativePerNode
+    """Of an impulse. Their mean power is probability × variance."""
+
+
 class Signal(Parameters):
     """What the sensors measure. Complex variances are totals over both parts."""
 
     rivals = (
-        ("parameter", "recording"),
+        ("parameter", "source", "recording"),
         ("regressor_correlation", "regressor_covariance"),
         ("regressor_variance", "regressor_covariance"),
     )
 
+    values: Literal["complex", "real"] = "complex"
+    """Whether regressors, noises and drift are circular complex numbers, or real ones. Link noise follows."""
     parameter: Vector | None = None
     """The vector w° to estimate. Estimators start from zero."""
     regressor_correlation: Annotated[
@@ -91,21 +108,25 @@ class Signal(Parameters):
     """R = E[u* u] in full."""
     noise_variance: NonNegativePerNode = 0.0
     """Variance of the measurement noise v."""
+    impulses: Impulses | None = None
+    """Impulsive noise, added to v."""
+    regressor_noise_variance: NonNegativePerNode = 0.0
+    """Variance of noise that the sensor adds to each entry of u, but not to d. Compensated estimators know it."""
     drift_variance_per_s: NonNegative = 0.0
-    """Each entry of the parameter takes a complex random walk that gains this variance every second."""
+    """Each entry of the parameter takes a random walk that gains this variance every second."""
     jumps: tuple[Jump, ...] = ()
     """Sudden changes, in order of time."""
+    source: Annotated[Source, Source.choice()] | None = None
+    """Your own parameter and regressors, from a subclass of ``wsnsim.Source``. The three kinds of noise are added."""
     recording: Recording | None = None
-    """Recorded measurements in place of all of the above."""
+    """Recorded measurements in place of all of the above but ``values``."""
 
     def check(self) -> None:
         if self.parameter is None:
-            if self.recording is None:
-                raise InputError(f"is missing; expected {self.allowed('parameter')}, or a recording", "parameter")
-            for key in type(self).model_fields:
-                if key != "recording" and getattr(self, key):
-                    raise InputError("describes the synthetic signal; remove it to use a recording", key)
+            self._check_replaced()
             return
+        if self.real:
+            self._check_real()
         length = len(self.parameter)
         for place, jump in enumerate(self.jumps):
             if len(jump.parameter) != length:
@@ -116,6 +137,24 @@ class Signal(Parameters):
             if len(matrix) != length:
                 problem = f"got a {len(matrix)}×{len(matrix)} matrix; expected {length}×{length}, like the parameter"
                 raise InputError(problem, "regressor_covariance")
+
+    def _check_replaced(self) -> None:
+        if self.recording is None and self.source is None:
+            problem = f"is missing; expected {self.allowed('parameter')}, or a recording, or a source"
+            raise InputError(problem, "parameter")
+        kept = ("recording", "values") if self.recording else ("source", "values", *_NOISES)
+        for key in type(self).model_fields:
+            if key not in kept and getattr(self, key):
+                raise InputError(f"describes the synthetic signal; remove it to use a {kept[0]}", key)
+
+    def _check_real(self) -> None:
+        given: dict[str, Any] = {"parameter": self.parameter}
+        given |= {f"jumps.{place}.parameter": jump.parameter for place, jump in enumerate(self.jumps)}
+        for key, value in given.items():
+            if np.iscomplex(value).any():
+                raise refusal(value, 'real numbers, as values = "real"', key)
+        if any(np.iscomplex(matrix).any() for matrix in self._given_covariances()):
+            raise refusal(self.regressor_covariance, 'real numbers, as values = "real"', "regressor_covariance")
 
     def _given_covariances(self) -> Sequence[Any]:
         given = self.regressor_covariance
@@ -129,7 +168,26 @@ class Signal(Parameters):
 
     @property
     def moves(self) -> bool:
-        return bool(self.drift_variance_per_s or self.jumps)
+        """May the parameter differ from one time, or one run, to another?"""
+        return bool(self.drift_variance_per_s or self.jumps or self.source)
+
+    @property
+    def real(self) -> bool:
+        return self.values == "real"
+
+    def as_values(self, draws: Complexes) -> Complexes:
+        """CN(0, 1) draws as they are, or for real data turned into N(0, 1) draws in place."""
+        if self.real:
+            draws.real *= math.sqrt(2)
+            draws.imag = 0
+        return draws
+
+    def noise_power(self, nodes: int) -> Reals:
+        """Each node's mean power of v, impulses included."""
+        power: Reals = of_nodes(self.noise_variance, nodes)
+        if self.impulses:
+            power += of_nodes(self.impulses.probability, nodes) * of_nodes(self.impulses.variance, nodes)
+        return power
 
     def covariances(self, nodes: int) -> tuple[Complexes, Integers]:
         """The distinct matrices R, and which of them each node has."""

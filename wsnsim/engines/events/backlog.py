@@ -7,7 +7,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.engines.events.packet import Packet
-from wsnsim.engines.events.windows import hop_gains, window_of
+from wsnsim.engines.events.windows import KnownNoise, hop_gains, window_of
 from wsnsim.estimators.base import Bank
 from wsnsim.estimators.window import Windows
 from wsnsim.scenario.setup import Setup
@@ -24,6 +24,7 @@ class Backlog:
         assumes = any(not isinstance(getattr(each, "link_noise_variance", ""), str) for each in estimators)
         relayed = setup.scenario.tiers or setup.scenario.network.routing != "direct"
         self._needs_hops = equalized and assumes and relayed
+        self._known = KnownNoise.of(setup, equalized)
         self._clear()
 
     def _clear(self) -> None:
@@ -45,7 +46,8 @@ class Backlog:
         fusion = self._setup.scenario.fusion
         rows, times_ns, ends = np.array(self._windows, np.int64).reshape(-1, 3).T.copy()
         bounds = np.concatenate([[0], ends])
-        window = window_of(self.packets, np.repeat(times_ns, np.diff(bounds)), self._setup.length, fusion, self._probed)
+        used_ns = np.repeat(times_ns, np.diff(bounds))
+        window = window_of(self.packets, used_ns, self._setup.length, fusion, self._probed, self._known)
         hops = hop_gains(self.packets, fusion.weight(window.age_s)) if self._needs_hops else None
         windows = replace(Windows.of(window, bounds), owner=rows, hops=hops)
         marked = {place: bank.advance(windows)[self._marks] for place, bank in self._banks.items()}

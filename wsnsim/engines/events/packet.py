@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.core.compiled import brief_kernel
+from wsnsim.radio.quantizer import Grid
 
 
 @dataclass(slots=True)
@@ -19,6 +20,7 @@ class LinkNoise:
     counts: bool  # does the hop add to a packet's noise gain?
     share: float  # σ² over the variance that an estimator can assume for this sender
     unshared: float  # σ², if that variance is truly zero
+    grid: Grid | None = None  # that the sender rounds to, before the noise is added
 
 
 @dataclass(slots=True)
@@ -69,7 +71,7 @@ class Packet:
         self.values = values  # z = [u, d]; then ẑ as received, and z̄ once equalized
         self.fades: tuple[Fade, ...] = ()  # one for each hop so far
         # Link noise is addressed by the sample, so that both engines and any route give it the same luck.
-        self.noise_draw = noise_draw  # CN(0, 1) numbers, as many as the values
+        self.noise_draw = noise_draw  # CN(0, 1) numbers, or N(0, 1) for real data, as many as the values
         self.noise_scale = 0j  # the values hold this multiple of them
         self.probe_power = probe_power  # the mean power of its noise-only samples, per unit of noise variance
         self.noise_variance = 0.0  # q = Σ |g|² σ², as far as the receivers can know it

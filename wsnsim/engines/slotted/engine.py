@@ -94,6 +94,7 @@ class _Batch:
         self.last_scatter = np.zeros((len(runs), setup.nodes), np.complex128)
         self._age = np.full((len(runs), setup.nodes), -1)
         self._delivered, self._age_sum = np.zeros((2, setup.nodes), np.int64)
+        self._clipping = np.zeros(3)
 
     def advance(self, cells: Cells, shape: tuple[int, int, int], scatter: Complexes, error: Complexes | None) -> None:
         setup, full, count = self._setup, self._budget, len(scatter)
@@ -103,6 +104,12 @@ class _Batch:
         sent = self._sent(cells)
         passed = passed if sent is None else passed & sent
         count_deliveries(passed.reshape(shape), self._age, self._delivered, self._age_sum)
+        if grid := setup.levels[0].grid:
+            taken = cells if sent is None else Cells(*(part[sent] for part in cells))
+            data = self._source.sample(taken, taken.number.astype(np.int64) * setup.period_ns)
+            self._clipping += grid.round(data.reshape(-1))
+        if budget.real:
+            h, estimate = budget.in_phase(h, estimate)
 
         for equalized in sorted({bank.estimator.equalized for bank in self._banks}):
             chosen = passed
@@ -140,6 +147,8 @@ class _Batch:
             deviation = to_errors(errors.reshape(-1, setup.length), truth).reshape(len(runs), -1)
             scores.add(place, errors, deviation, prediction_error(setup, errors), deviation.max(axis=1) < thresholds)
         scores.tally.sums |= self._packet_sums()
+        if setup.levels[0].grid:
+            scores.tally.sums["clipping"] = self._clipping
         return scores.tally
 
     def _packet_sums(self) -> dict[str, Any]:

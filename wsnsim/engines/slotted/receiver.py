@@ -1,14 +1,15 @@
 """Works out the numbers in packets that arrived.
 
 The slotted engine moves only a sample's address. Its values are drawn here, many packets at a time, and never for
-a packet that is lost.
+a packet that is lost, except to count a quantizer's clipping.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wsnsim.core.arrays import Integers
+from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, normals
 from wsnsim.engines.probes import probe_powers
 from wsnsim.estimators.window import Windows
@@ -31,10 +32,24 @@ def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -
     scenario, cells = setup.scenario, arrivals.cells
     gain, noise_scale, noise_variance, noise_gain = distortion(arrivals.hops, equalized)
     data = source.sample(cells, arrivals.sampled_ns)
-    distort(data, gain, noise_scale, normals(scenario.seed, "link-noise", cells, len(data)))
+    if grid := setup.levels[0].grid:
+        grid.round(data.reshape(-1))
+    noise = scenario.signal.as_values(normals(scenario.seed, "link-noise", cells, len(data)))
+    distort(data, gain, noise_scale, noise)
 
     probes = probe_powers(scenario, cells)
     measured = noise_variance if probes is None else np.abs(noise_scale) ** 2 * probes
     sender = cells.node.astype(np.int64)
+    if (known := _known_variance(setup, arrivals, equalized)) is not None:
+        noise_variance, measured = noise_variance + known, measured + known
     columns = noise_variance, sender, np.zeros(len(sender)), noise_gain, measured
-    return Windows(data, *columns, arrivals.bounds, arrivals.owner)
+    return Windows(data, *columns, arrivals.bounds, arrivals.owner, known_variance=known)
+
+
+def _known_variance(setup: Setup, arrivals: Arrivals, equalized: bool) -> Reals | None:
+    """Of the noise in the regressors that is not the link's: the sensor's own, and that of rounding."""
+    own, grid = setup.scenario.signal.regressor_noise_variance, setup.levels[0].grid
+    if not (grid or np.any(own)):
+        return None
+    variance: Reals = of_nodes(own, setup.nodes)[arrivals.cells.node] + (grid.variance if grid else 0)
+    return variance if equalized else variance * np.abs(arrivals.hops.estimated_gain) ** 2

@@ -59,7 +59,7 @@ class Mac(Plugin):
     overhead_bytes: ClassVar[int] = 0
 
     payload_bytes: Annotated[Annotated[int, integer(1, 1_000_000)] | None, Needs("frames_have_a_cost")] = None
-    """Sets airtime and energy. Default: 8 bytes for each entry of the parameter, and 8 more."""
+    """Sets airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
     bit_rate_bps: Annotated[float, number(1, 1e9)] | None = None
     """Default: 250,000, except that the ideal MAC then takes no time at all."""
     queue_packets: Annotated[int, integer(0, 1_000_000_000)] | None = None
@@ -76,7 +76,7 @@ class Mac(Plugin):
         return False
 
     def payload(self, length: int) -> int:
-        """Bytes of payload, for a parameter of this length."""
+        """Bytes of payload, for a parameter of this length and complex numbers that are not quantized."""
         return self.payload_bytes or BYTES_PER_NUMBER * (length + 1)
 
     def airtime_ns(self, frame_bytes: int) -> int:

@@ -96,15 +96,21 @@ class Judge:
 
 
 def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
-    """Of equalized LMS where theory gives none: 2 / (arrivals in a step × λ + tr R), with link noise added to R."""
+    """Of equalized LMS where theory gives none: 2 / (arrivals in a step × λ + tr R), with noise added to R.
+
+    Real data counts as one more arrival.
+    """
     scenario, hops = setup.scenario, [link for link in snapshot.links if link[2] == 0 and link[3] > 0]
-    if not hops:
+    if not hops or scenario.signal.source:  # the statistics of a user's own regressors are not known
         return math.inf
     senders, receivers, _, shares = map(np.array, zip(*hops, strict=True))
     budget = setup.link_maps(0)[0].budget(senders, receivers)
     # This bounds the mean of 1 / |a|² over the packets that pass, under Rayleigh fading.
     gain = np.log1p(1 / np.maximum(budget.threshold**2, 1e-100)) / budget.amplitude**2 if budget.analog else 1.0
-    noise = np.sum(shares * gain * budget.noise_variance) / shares.sum()
+    noise = np.sum(shares * gain * budget.noise_variance) / shares.sum() + np.max(
+        scenario.signal.regressor_noise_variance
+    )
+    noise += sum(level.grid.variance for level in setup.sample_levels if level.grid)
 
     clustered = scenario.tiers and scenario.tiers[0].mode != "relay"
     _, centers = np.unique([snapshot.clusters[sender] if clustered else "" for sender in senders], return_inverse=True)
@@ -112,7 +118,7 @@ def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
     covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]
     power = np.trace(covariances, axis1=1, axis2=2).real.max() / setup.length
     largest = np.abs(covariances).sum(axis=2).max()  # bounds the eigenvalues
-    return float(2 / (arrivals * largest + setup.length * (power + noise) ** 2 / power))
+    return float(2 / ((arrivals + scenario.signal.real) * largest + setup.length * (power + noise) ** 2 / power))
 
 
 def _varying_links(setup: Setup) -> str:

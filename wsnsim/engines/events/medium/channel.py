@@ -40,7 +40,7 @@ class Channel:
         variance = float(budget.noise_variance)
         unshared = of_node(links.level.noise_unshared, sender)
         self._noise = LinkNoise(
-            variance, complex(math.sqrt(variance)), sender, links.level.noise_counts, share, unshared
+            variance, complex(math.sqrt(variance)), sender, links.level.noise_counts, share, unshared, links.level.grid
         )
         self.fate_when_weak = fates.ALARM if budget.analog else fates.FADED
         self.delays_ns = _delays(links, sender, stream, grid)
@@ -61,12 +61,14 @@ class Channel:
         h, estimate = budget.coefficients(draws[0], draws[1] if self._estimates_badly else None)
         with np.errstate(divide="ignore"):
             margins = budget.tested(h, estimate) / budget.threshold
+        powers = (abs(h) ** 2).tolist()
+        if budget.real:
+            h, estimate = budget.in_phase(h, estimate)
         gains = estimated_gains = [1 + 0j] * count
         if budget.analog:
             gains = estimated_gains = (complex(budget.amplitude) * h).tolist()
         if self._estimates_badly:
             estimated_gains = (complex(budget.amplitude) * estimate).tolist()
-        powers = (abs(h) ** 2).tolist()
         return map(Fade, gains, estimated_gains, margins.tolist(), powers, itertools.repeat(self._noise))
 
     def _draws(self, row: int) -> Iterator[complex]:
@@ -88,10 +90,12 @@ class Channel:
             h, estimate = budget.coefficients(scatter(now), next(errors))
             threshold = thresholds[bisect.bisect(changes_ns, now) - 1]
             margin = budget.tested(h, estimate) / threshold if threshold else math.inf
+            power = abs(h) ** 2
             if not budget.analog:
-                return Fade(1 + 0j, 1 + 0j, margin, abs(h) ** 2, self._noise)
-            gain = complex(budget.amplitude * h)
-            return Fade(gain, complex(budget.amplitude * estimate), margin, abs(h) ** 2, self._noise)
+                return Fade(1 + 0j, 1 + 0j, margin, power, self._noise)
+            if budget.real:
+                h, estimate = budget.in_phase(h, estimate)
+            return Fade(complex(budget.amplitude * h), complex(budget.amplitude * estimate), margin, power, self._noise)
 
         return fade
 
