@@ -95,8 +95,12 @@ def obstacle(setup: Setup, estimator: Estimator) -> str | None:
     link = setup.scenario.link
     if setup.recording:
         return "Theory needs the Gaussian signal model; signal.recording replaces it."
+    if setup.scenario.signal.source:
+        return "Theory needs the Gaussian signal model; signal.source replaces it."
     if reason := _link_obstacle(setup):
         return reason
+    if link.quantizer:
+        return "Theory needs Gaussian packets; link.quantizer rounds and clips them."
     if link.fading.has_memory:
         return "Theory needs fading that is independent in time; link.fading.correlation is not 0."
     if type(estimator) not in (Clms, BcClms, ConventionalClms):
@@ -112,9 +116,18 @@ def statistics(setup: Setup, estimator: Estimator, known: MomentsOf | None = Non
     signal, nodes = setup.scenario.signal, setup.nodes
     noise = of_nodes(setup.scenario.link.noise_variance, nodes)
     assumed = getattr(estimator, "link_noise_variance", 0.0)
-    leak = noise - (noise if isinstance(assumed, str) else of_nodes(assumed, nodes))
+    regressor_noise = of_nodes(signal.regressor_noise_variance, nodes)
     moments = known(estimator.equalized) if known else link_moments(setup, estimator.equalized)
-    return Statistics(*signal.covariances(nodes), of_nodes(signal.noise_variance, nodes), noise, leak, moments)
+    return Statistics(
+        *signal.covariances(nodes),
+        measurement_noise=signal.noise_power(nodes),
+        link_noise=noise,
+        regressor_noise=regressor_noise,
+        assumed_link_noise=noise if isinstance(assumed, str) else of_nodes(assumed, nodes),
+        assumed_regressor_noise=regressor_noise * isinstance(estimator, BcClms),
+        moments=moments,
+        real=signal.real,
+    )
 
 
 def predict_estimator(
@@ -153,14 +166,15 @@ def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: boo
         return replace(result, note=f"step_size {recursion.mu:g} is past the mean-square stability limit {limit}.")
 
     drift = setup.drift_per_step
-    endless = drift and (s.link_noise.any() or s.leak.any())
+    endless = drift and (s.q.any() or s.leak.any())
     if curves or endless:
         msd, mean_error = learning_curve(recursion, levels, drift, scenario.steps)
         result = replace(result, msd=msd, mean_error=mean_error)
     if endless:
-        note = "With drift and link noise the MSD grows with ‖w°‖ for ever; this is the last fifth's exact mean."
+        noise = "regressor" if s.regressor_noise.any() else "link"
+        note = f"With drift and {noise} noise the MSD grows with ‖w°‖ for ever; this is the last fifth's exact mean."
         return replace(result, steady_msd_db=float(to_db(msd[-setup.steady_steps :].mean())), note=note)
-    if kind is BcClms and not (drift or s.leak.any() or np.any(scenario.link.estimation_error_variance)):
+    if kind is BcClms and not (drift or s.real or s.leak.any() or np.any(scenario.link.estimation_error_variance)):
         result = replace(result, paper_approximation_msd_db=float(to_db(paper_approximation(recursion, parameter))))
     steady = steady_msd(recursion, parameter, drift)
     excess = mean_transient(recursion, levels, scenario.steps - setup.steady_steps // 2)

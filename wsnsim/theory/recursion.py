@@ -1,16 +1,18 @@
 """The exact recursion of the error's mean and covariance, for fading that is independent in time.
 
-Node k adds s = I (ū* (d̄ − ū w) + G σ̂² w) to the update, where σ̂² is the noise variance that the
-estimator takes out. With the error w̃ = w° − w, the leak ℓ = σ² − σ̂² and q = G σ², given w and the fading:
+The noise in d̄ that the link adds has the variance G σ², and that in ū has q = G σ² + y σ_n², as the sensor adds
+to it. Node k adds s = I (ū* (d̄ − ū w) + q̂ w) to the update, where q̂ is the variance that the estimator takes out.
+With the error w̃ = w° − w and the leak ℓ = q − q̂, given w and the fading:
 
-    E[s]    = I (y R w̃ − G ℓ w)
-    E[s s*] = E[s] E[s]* + I (y R + q) (y (w̃* R w̃ + σ_v²) + q (1 + ‖w‖²))
+    E[s]    = I (y R w̃ − ℓ w)
+    E[s s*] = E[s] E[s]* + I (y R + q) (y (w̃* R w̃ + σ_v²) + G σ² + q ‖w‖²)
 
+For real data E[s s*] gains I m mᵀ, with m = y R w̃ − q w.
 Averaging gives, for P = E[w̃ w̃*], X = E[w̃ w°*] and V = E[w° w°*],
 
     P ← P − μ (K P + P K) + μ² B(P) + Q(X, V),    E[w̃] ← (1 − μ K) E[w̃] + μ L w°
 
-with L = Σ E[I G] ℓ and K = Σ E[I y] R + L. All matrices here are in the eigenbasis of K.
+with L = Σ E[I ℓ] and K = Σ E[I y] R + L. All matrices here are in the eigenbasis of K.
 """
 
 import copy
@@ -33,8 +35,42 @@ class Statistics:
     covariance_of: Integers
     measurement_noise: Reals  # σ_v²
     link_noise: Reals  # σ²
-    leak: Reals  # ℓ
+    regressor_noise: Reals  # σ_n²
+    assumed_link_noise: Reals  # q̂ is G times this,
+    assumed_regressor_noise: Reals  # plus this
     moments: Moments
+    real: bool
+
+    # What varies with the fading is given by its multiples of 1, y and G, shaped (3, nodes).
+
+    @property
+    def y(self) -> Reals:
+        return np.outer([0, 1, 0], np.ones(len(self.link_noise)))
+
+    @property
+    def q(self) -> Reals:
+        return np.array([0 * self.link_noise, self.regressor_noise, self.link_noise])
+
+    @property
+    def leak(self) -> Reals:
+        unassumed = self.link_noise - self.assumed_link_noise
+        return np.array([-self.assumed_regressor_noise, self.regressor_noise, unassumed])
+
+    @property
+    def target_noise(self) -> Reals:
+        """The variance of the noise in d̄."""
+        return np.array([0 * self.link_noise, self.measurement_noise, self.link_noise])
+
+    def mean(self, first: Reals, second: Reals | None = None) -> Reals:
+        """E[I × first × second], for each node."""
+        m = self.moments
+        products = np.array([[m.success, m.y, m.G], [m.y, m.yy, m.yG], [m.G, m.yG, m.GG]])
+        weighted = products[0] if second is None else (products * second).sum(axis=1)
+        return np.asarray((first * weighted).sum(axis=0))
+
+    def covariance(self, first: Reals, second: Reals) -> Reals:
+        """Of I × first and I × second, for each node."""
+        return self.mean(first, second) - self.mean(first) * self.mean(second)
 
 
 def pack(matrices: Complexes) -> Reals:
@@ -46,7 +82,7 @@ class Recursion:
     def __init__(self, statistics: Statistics, step_size: float) -> None:
         self.statistics, self.mu = statistics, step_size
         moments = statistics.moments
-        self.leak = float(moments.G @ statistics.leak)
+        self.leak = float(statistics.mean(statistics.leak).sum())
         rates, self.basis = np.linalg.eigh(self._sum(moments.y, statistics.covariances))
         self.rates = rates + self.leak  # the eigenvalues of K
         self.length = len(rates)
@@ -81,13 +117,16 @@ class Recursion:
 
     @cached_property
     def _terms(self) -> tuple[Complexes, float, Complexes, Complexes]:
-        """S and t, the fluctuation of the leak with and without y R; Z, the link noise; and the sensor noise."""
-        s, m = self.statistics, self.statistics.moments
-        S = self._sum(s.leak * (m.yG - m.y * m.G))
-        t = float(s.leak**2 @ (m.GG - m.G**2))
-        Z = self._sum(s.link_noise * m.yG) + s.link_noise**2 @ m.GG * self.identity
-        sensor = self._sum(s.measurement_noise * m.yy) + s.measurement_noise @ (s.link_noise * m.yG) * self.identity
-        return S, t, Z, sensor
+        """S and t, the fluctuation of the leak with and without y R; Z, the noise in ū; and the noise in d̄."""
+        s = self.statistics
+        S = self._sum(s.covariance(s.y, s.leak) + s.real * s.mean(s.y, s.q))  # m mᵀ has the same form, with q for ℓ
+        t = float(np.sum(s.covariance(s.leak, s.leak) + s.real * s.mean(s.q, s.q)))
+        return S, t, self._times_covariance(s.q), self._times_covariance(s.target_noise)
+
+    def _times_covariance(self, factor: Reals) -> Complexes:
+        """Σ E[I × factor × (y R + q)]."""
+        s = self.statistics
+        return np.asarray(self._sum(s.mean(factor, s.y)) + s.mean(factor, s.q).sum() * self.identity)
 
     @cached_property
     def _fourth_order(self) -> Reals:
@@ -95,15 +134,16 @@ class Recursion:
         s, m, n = self.statistics, self.statistics.moments, self.length
         S, t, Z, _ = self._terms
         flat = self._covariances.reshape(-1, n * n)
+        fluctuation = m.yy - m.y**2 + s.real * m.yy
         # B[a, b, c, d] is what P[c, d] adds to entry [a, b]. First Σ Var(I y) R P R, then S P + P S.
-        B = ((flat.T * self._pooled(m.yy - m.y**2)) @ flat).reshape(n, n, n, n).transpose(0, 3, 1, 2).copy()
+        B = ((flat.T * self._pooled(fluctuation)) @ flat).reshape(n, n, n, n).transpose(0, 3, 1, 2).copy()
         for i in range(n):
             B[:, i, :, i] += S
             B[i, :, i, :] += S.T
         packed = (B.real + B.imag.transpose(0, 1, 3, 2)).reshape(n * n, n * n)
         packed[np.diag_indices(n * n)] += np.outer(self.rates, self.rates).ravel() + t
         R, identity = pack(self._covariances), self.identity.ravel()
-        packed += (R.T * self._pooled(m.yy)) @ R + np.outer(identity, pack(self._sum(s.link_noise * m.yG)))
+        packed += (R.T * self._pooled(m.yy)) @ R + np.outer(identity, pack(self._sum(s.mean(s.y, s.q))))
         return np.asarray(packed + np.outer(pack(Z), identity))
 
     @property
@@ -131,12 +171,12 @@ class Recursion:
 
         E[w̃] is ``mean``, X = mean parameter* + diag(``lag``), and V = parameter parameter* + ``wander``.
         """
-        S, t, Z, sensor = self._terms
+        S, t, Z, target = self._terms
         mu, L, n = self.mu, self.leak, self.length
         power = np.vdot(parameter, parameter).real + n * wander
         overlap = (mean @ parameter.conj()).real + lag.sum(axis=1)
-        total: Any = mu**2 * (np.outer(1 + power - 2 * overlap, pack(Z)) + pack(sensor))
-        if not self.statistics.leak.any():
+        total: Any = mu**2 * (np.outer(power - 2 * overlap, pack(Z)) + pack(target))
+        if not (L or t or S.any()):
             return np.asarray(total)
         pull = mu * L * self.identity - mu**2 * (np.diag(L * self.rates + t) + S)
         # pull X + its conjugate transpose is linear in these coordinates of X, so it is one matrix product.
