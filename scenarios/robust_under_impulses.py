@@ -1,0 +1,41 @@
+"""One sample in a hundred is struck by an impulse. Which estimator still identifies a filter from its delay line?"""
+
+import numpy as np
+
+import wsnsim
+
+
+class UnknownFilter(wsnsim.Source):
+    taps: int = 8
+
+    def truth(self, random, times_s):
+        response = random.normal(size=self.taps)
+        return response / np.linalg.norm(response)
+
+    def regressors(self, random, node):
+        line = random.normal(size=self.taps)
+        while True:
+            yield line
+            line = np.append(random.normal(), line[:-1])
+
+
+class SignError(wsnsim.Estimator):
+    step_size: float
+
+    def update(self, state, window):
+        u = window.regressors.real
+        return state + self.step_size * u.T @ np.sign((window.measurements - u @ state).real)
+
+
+impulses = {"probability": 0.01, "variance": 100}
+scenario = wsnsim.Scenario(
+    runs=300,
+    steps=2500,
+    signal={"source": UnknownFilter(), "values": "real", "noise_variance": 0.01, "impulses": impulses},
+    network={"nodes": 1},
+    link={"kind": "digital", "success_probability": 1},
+    estimators=[wsnsim.Clms(step_size=0.004), wsnsim.Nlms(step_size=0.032), SignError(step_size=0.003)],
+)
+result = wsnsim.run(scenario)
+print(result)
+result.plot().figure.savefig("robust_under_impulses.png", dpi=150)
