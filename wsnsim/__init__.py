@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from wsnsim.estimators import Clms as Clms
     from wsnsim.estimators import ConventionalClms as ConventionalClms
     from wsnsim.estimators import Estimator as Estimator
+    from wsnsim.estimators import Nlms as Nlms
     from wsnsim.estimators import Rls as Rls
     from wsnsim.estimators import Window as Window
     from wsnsim.estimators.combiners import Combiner as Combiner
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from wsnsim.sensing.clock import Clock as Clock
     from wsnsim.sensing.recording import Recording as Recording
     from wsnsim.sensing.signal import Signal as Signal
+    from wsnsim.sensing.source import Source as Source
     from wsnsim.topology.clustering import Clustering as Clustering
     from wsnsim.topology.clustering import Field as Field
     from wsnsim.topology.network import Network as Network
@@ -51,7 +53,7 @@ _HOMES = {
     "api.functions": "predict run sweep trace tune",
     "api.results": "Result SweepResult Trace load_result",
     "core.errors": "InputError SimulationWarning",
-    "estimators": "BcClms BcRls Clms ConventionalClms Estimator Rls Window",
+    "estimators": "BcClms BcRls Clms ConventionalClms Estimator Nlms Rls Window",
     "estimators.combiners": "Combiner Reports",
     "radio.delay": "Delay",
     "radio.energy": "Energy",
@@ -64,6 +66,7 @@ _HOMES = {
     "sensing.clock": "Clock",
     "sensing.recording": "Recording",
     "sensing.signal": "Signal",
+    "sensing.source": "Source",
     "topology.clustering": "Clustering Field",
     "topology.network": "Network",
 }

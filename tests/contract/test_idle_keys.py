@@ -10,6 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import wsnsim
+from tests.exact.test_signals import Turning
 from tests.strategies import SEEDED, VALID
 from tests.support import PERFECT, ring, run
 from wsnsim import Scenario
@@ -38,6 +39,9 @@ SETTINGS = {
     "friis": {"link.sensitivity_dbm": -80, "link.frequency_hz": 2.4e9, "link.kind": "digital"},
     "lossy, friis": {"link": LOSSY | {"sensitivity_dbm": -80}},
     "scalar": {"signal.parameter": [1j]},
+    "real parameter": {"signal.parameter": [1, -1]},
+    "impulsive": {"signal.impulses": {"probability": 0.1, "variance": 9}},
+    "quantized": {"link": LOSSY | {"quantizer": {"bits": 4, "full_scale": 3}}},
     "online": {"estimators.bc-clms.link_noise_variance": "online"},
     "late": {"timing.delay_s": 2.5},
     "drifting": {"timing.clock.drift_ppm": 1e5},
@@ -91,6 +95,11 @@ CHANGES = [
     ("signal.regressor_variance", 2, ["analog"]),
     ("signal.regressor_covariance", [[2]], ["scalar"]),
     ("signal.noise_variance", 1, ["analog"]),
+    ("signal.values", "real", ["real parameter"]),
+    ("signal.impulses", {"probability": 0, "variance": 9}, ["analog"]),
+    ("signal.impulses.probability", 0.2, ["impulsive"]),
+    ("signal.impulses.variance", 4, ["impulsive"]),
+    ("signal.regressor_noise_variance", 0.1, ["analog"]),
     ("signal.drift_variance_per_s", 1, ["analog"]),
     ("signal.jumps", [{"time_s": 39, "parameter": [1]}], ["scalar"]),
     ("signal.jumps", [{"time_s": 39.5, "parameter": [1]}], ["scalar"]),
@@ -128,6 +137,8 @@ CHANGES = [
     ("link.alarm", "true-snr", ["analog", "estimated", "digital", "lossy"]),
     ("link.success_probability", 0.3, ["digital"]),
     ("link.noise_samples", 9, ["analog", "online"]),
+    ("link.quantizer.bits", 5, ["quantized"]),
+    ("link.quantizer.full_scale", 4, ["quantized"]),
     ("tiers.0.link.noise_samples", 9, MODES),
     ("tiers.0.link.transmit_power_w", 9, MODES),
     ("timing.sampling", "poisson", ["analog"]),
@@ -201,6 +212,8 @@ CHANGES = [
 # Keys of a kind that is chosen together with them: the key that holds it, the kind, and a changed value for each.
 OF_KINDS = [
     ("estimators.0", {"kind": "rls"}, {"forgetting_factor": 0.9, "regularization": 3}),
+    ("estimators.0", {"kind": "nlms", "step_size": 0.5}, {"regularization": 3}),
+    ("signal", {"source": Turning()}, {"source.rate": 1}),
     ("link.fading", {"kind": "rician", "k_factor": 1}, {"k_factor": 2}),
     ("link.fading", {"kind": "nakagami", "m": 1}, {"m": 2}),
     ("link.fading", {"kind": "log-normal", "sigma_db": 1}, {"sigma_db": 2}),

@@ -12,6 +12,7 @@ from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import Rule
 
 ENTRY_POINT_GROUP = "wsnsim.plugins"
+_YIELDING = {"nlms"}  # built-in kinds that a user's class may take, as programs for an earlier release may have
 
 
 def forget_surroundings(model: type[BaseModel]) -> None:
@@ -48,7 +49,7 @@ class Plugin(Parameters):
 
     @classmethod
     def _is_reserved(cls, kind: str) -> bool:
-        return kind in cls.kinds and cls.kinds[kind].built_in()
+        return kind in cls.kinds and cls.kinds[kind].built_in() and kind not in _YIELDING
 
     @classmethod
     def built_in(cls) -> bool:
@@ -58,7 +59,7 @@ class Plugin(Parameters):
     def named(cls, kind: Any) -> type[Self]:
         if isinstance(kind, type) and issubclass(kind, cls):
             return kind
-        if str(kind) not in cls.kinds:
+        if str(kind) not in cls.kinds or str(kind) in _YIELDING:
             for entry in entry_points(group=ENTRY_POINT_GROUP, name=str(kind)):
                 entry.load()
         if str(kind) not in cls.kinds:

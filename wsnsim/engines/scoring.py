@@ -16,7 +16,9 @@ _TILE = 1024
 def divergence_threshold(setup: Setup, truth: Complexes) -> float:
     """A run has diverged once its squared error passes this, however briefly."""
     signal_power = (truth.conj() * truth).real.sum(axis=-1).max()
-    return DIVERGENCE_FACTOR * float(1 + signal_power + np.max(setup.scenario.signal.noise_variance))
+    signal = setup.scenario.signal
+    noise_power = np.max(signal.noise_variance) + (np.max(signal.impulses.variance) if signal.impulses else 0)
+    return DIVERGENCE_FACTOR * float(1 + signal_power + noise_power)
 
 
 def to_errors(estimates: Complexes, truth: Complexes) -> Reals:

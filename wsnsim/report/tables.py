@@ -194,6 +194,9 @@ def _network(summary: dict[str, Any]) -> Table:
         rows.append(["Transmissions", f"{network['transmissions']:,}"])
     if any(network.get("message_fates", {}).values()):
         rows.append(["Estimates sent", _counts(network["message_fates"])])
+    for key, what in (("clipped", "samples"), ("message_clipped", "estimates")):
+        if key in network:
+            rows.append([f"Numbers clipped in {what}", f"{network[key]:,} ({shown(network[f'{key}_share'], '.3%')})"])
     if energy := summary.get("energy"):
         rows.append(["Energy in a run (J)", shown(energy["energy_j"], ".4g")])
         rows += [

@@ -72,6 +72,10 @@ class Conditions:
         in_time = self.setup.grid.ns(self.table.time_s) <= self.setup.step_times_ns[-1]
         return _unless(in_time, "the jump comes after the last step")
 
+    def impulses_strike(self) -> Reason:
+        """Needs a probability and a variance above 0."""
+        return _unless(np.any(np.multiply(self.table.probability, self.table.variance)), "their mean power is 0")
+
     def noise_is_learnt(self) -> Reason:
         """Needs the sensors' link, and an estimator that learns the noise."""
         if self.place:

@@ -11,11 +11,10 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.errors import refusal
-from wsnsim.core.rules import of_nodes
 from wsnsim.engines.events.backlog import Backlog
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.scheduling import Environment
-from wsnsim.engines.events.windows import window_of
+from wsnsim.engines.events.windows import KnownNoise, window_of
 from wsnsim.estimators.combiners import Combiner, Reports
 from wsnsim.estimators.compiled import StackedBank
 from wsnsim.estimators.window import Windows
@@ -44,7 +43,8 @@ class Estimates:
             banks = {place: bank for place, bank in compiled.items() if bank.estimator.equalized == equalized}
             if banks or (equalized and scenario.tiers):  # information comes from equalized packets, whoever uses them
                 self._backlogs[equalized] = Backlog(setup, banks, equalized)
-        self._sensor_noise = of_nodes(scenario.signal.noise_variance, setup.nodes)
+        self._sensor_noise = scenario.signal.noise_power(setup.nodes)
+        self._known_noise = {equalized: KnownNoise.of(setup, equalized) for equalized in (True, False)}
         self._information = np.zeros(rows)
         self._readings: list[int] = []  # row, step, and whether it is of the main curve, for each in turn
         self._own_readings: dict[int, list[Complexes]] = {place: [] for place in self._own}
@@ -72,7 +72,8 @@ class Estimates:
 
     def _update_own(self, row: int, packets: Sequence[Packet], now: int, equalized: bool) -> None:
         if banks := [bank for bank in self._own.values() if bank.estimator.equalized == equalized]:
-            window = window_of(packets, now, self._setup.length, self._setup.scenario.fusion, probed=True)
+            known = self._known_noise[equalized]
+            window = window_of(packets, now, self._setup.length, self._setup.scenario.fusion, probed=True, known=known)
             for column in window:
                 column.flags.writeable = False  # several estimators are given the same packets
             for bank in banks:

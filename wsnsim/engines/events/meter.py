@@ -58,9 +58,11 @@ class Meter:
     def _draw(self, block: list[tuple[int, int]]) -> Iterable[Reading]:
         scenario = self._setup.scenario
         numbers = np.fromiter(map(operator.itemgetter(0), block), np.int64, len(block))
+        if scenario.signal.source:  # it need not go on past the end of the run
+            numbers[[time >= self._setup.duration_ns for _, time in block]] = ASLEEP
         cells = Cells.of(self._node.stream.run, self._node.number, np.maximum(numbers, 0))
         values = self._source.sample(cells, self._times_ns(block))
-        noise_draws = normals(scenario.seed, "link-noise", cells, len(values))
+        noise_draws = scenario.signal.as_values(normals(scenario.seed, "link-noise", cells, len(values)))
         probes = probe_powers(scenario, cells)
         powers = [1.0] * len(block) if probes is None else probes.tolist()
         return zip(values.T.copy(), noise_draws.T.copy(), powers, strict=True)

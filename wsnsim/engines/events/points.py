@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Leg, Message, Packet
+from wsnsim.radio.quantizer import Clipping
 
 
 def _nobody(first: object = None, second: object = None, third: object = None, fourth: object = None) -> None:
@@ -15,6 +16,8 @@ def _nobody(first: object = None, second: object = None, third: object = None, f
 class Points:
     sampled: Callable[[Packet], None] = _nobody
     """A sensor has made a packet."""
+    quantized: Callable[[Packet, Clipping], None] = _nobody
+    """A link has rounded a packet's values."""
     sending: Callable[[Leg], None] = _nobody
     """A frame is about to begin. Its sender may die of it, and then it does not."""
     sent: Callable[[Leg], None] = _nobody

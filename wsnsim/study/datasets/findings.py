@@ -13,6 +13,7 @@ from wsnsim.study.datasets.variables import Variables
 from wsnsim.theory.prediction import Prediction
 
 _RARE_RUNS = "rare runs may carry the mean"
+_HARMLESS_CLIPPING = 1e-3  # of the numbers
 
 
 def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator[str]:
@@ -68,6 +69,18 @@ def after(variables: Variables, ci_width_db: float | None) -> Iterator[str]:
     yield from _losses(variables["fates"].sum(axis=0), "packet")
     if "message_fates" in variables.arrays and variables["message_fates"].any():
         yield from _losses(variables["message_fates"], "estimate")
+    yield from _clipping(variables)
+
+
+def _clipping(variables: Variables) -> Iterator[str]:
+    for prefix, what in (("", "samples"), ("message_", "estimates")):
+        if f"{prefix}clipped" in variables.arrays:
+            share, ratio = variables[f"{prefix}clipped_share"], variables[f"{prefix}clipping_error_ratio"]
+            if share > _HARMLESS_CLIPPING or ratio > 1:
+                yield (
+                    f"The quantizer clipped {100 * share:.2g}% of the numbers in {what}, with {ratio:.2g} times the "
+                    "squared error of rounding. No estimator compensates for that; see link.quantizer.full_scale."
+                )
 
 
 def _has_deaths(variables: Variables, place: int) -> bool:

@@ -16,6 +16,7 @@ from wsnsim.study.statistics.intervals import Difference, paired_difference
 
 _OF_ESTIMATORS = ("steady_prediction_error_db", "energy_to_target_j")
 _OF_ENERGY = ("energy_j", "first_dead_s", "half_dead_s")
+_OF_CLIPPING = [kind + key for kind in ("", "message_") for key in ("clipped", "clipped_share", "clipping_error_ratio")]
 
 
 def strict(value: Any) -> Any:
@@ -43,6 +44,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
             "fates": _by_label(data["fates"].sum("node")),
         },
     }
+    summary["network"] |= {key: strict(data[key]) for key in _OF_CLIPPING if key in data}
     if "message_fates" in data:
         summary["network"]["message_fates"] = _by_label(data["message_fates"])
     if "energy_j" in data:

@@ -55,6 +55,7 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     _add_spread(variables, tally, judge)
     _add_theory(variables, setup, prediction)
     _add_packets(variables, tally, runs)
+    _add_clipping(variables, tally)
     if scenario.tiers:
         _add_heads(variables, setup, tally)
     if scenario.energy:
@@ -170,6 +171,15 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
     ranks = np.maximum(np.ceil(QUANTILES * counts.sum()), 1)
     bins = np.minimum(np.searchsorted(np.cumsum(counts), ranks), len(counts) - 1)
     variables.add("quantile", latency_s=_ratio(totals, counts)[bins])
+
+
+def _add_clipping(variables: Variables, tally: Tally) -> None:
+    for prefix in ("", "message_"):
+        if f"{prefix}clipping" in tally.sums:
+            numbers, clipped, overload = tally.sums[f"{prefix}clipping"]
+            found = {"clipped": int(clipped), "clipped_share": _ratio(clipped, numbers)}
+            found["clipping_error_ratio"] = _ratio(overload, numbers)
+            variables.add((), **{prefix + name: value for name, value in found.items()})
 
 
 def _add_heads(variables: Variables, setup: Setup, tally: Tally) -> None:

@@ -63,7 +63,8 @@ class Sweep:
         found: dict[Point, list[str]] = {point: [] for point in self._points}
         for point in Execution(self.jobs, self._options, workers, saved, progress):
             assert isinstance(point, Point)
-            failure = f"{type(point.error).__name__}: {point.error}" if point.error else ""
+            notes = "".join(f". {note}" for note in getattr(point.error, "__notes__", ()))
+            failure = f"{type(point.error).__name__}: {point.error}{notes}" if point.error else ""
             results[point], found[point] = (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
             results[point].add((), error=failure, engine=point.engine, digest=point.digest)
         warnings += self._warn(found)

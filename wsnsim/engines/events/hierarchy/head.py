@@ -26,13 +26,14 @@ class Post:
     def __init__(self, env: Environment, setup: Setup) -> None:
         self._env = env
         self._length = setup.length
+        self._as_values = setup.scenario.signal.as_values
         self._estimators = len(setup.scenario.estimators)
         self._feedback: list[tuple[Head, Message]] = []
         self._draws_of = functools.cache(self._draws)
 
     def _draws(self, node: Node) -> Iterator[tuple[int, Complexes]]:
         def block(first: int, count: int) -> Iterator[Complexes]:
-            draws = node.stream.normals("message-noise", first, count, self._length).T
+            draws = self._as_values(node.stream.normals("message-noise", first, count, self._length)).T
             return iter(np.tile(draws, self._estimators).copy())  # every estimator's estimate meets the same noise
 
         return enumerate(one_by_one(block, 64))

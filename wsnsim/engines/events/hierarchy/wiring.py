@@ -9,6 +9,7 @@ from dataclasses import replace
 from wsnsim.core.streams import Stream
 from wsnsim.engines.events.medium.air import Air
 from wsnsim.engines.events.medium.channel import Channel, Hop
+from wsnsim.engines.events.medium.quantizing import Quantizing
 from wsnsim.engines.events.medium.radio import Instant, Station, Transmitter
 from wsnsim.engines.events.meter import block_size
 from wsnsim.engines.events.node import Node
@@ -108,7 +109,7 @@ class Wiring:
         if links.level.mac.instantaneous:
             if (level, node) not in self._instants:
                 self._instants[level, node] = Instant(self._env)
-                self._start_link(self._instants[level, node])
+                self._start_link(self._instants[level, node], level)
             return self._instants[level, node]
         key = frequency, level, node
         self._senders[frequency].add((level, node))
@@ -116,11 +117,13 @@ class Wiring:
             stream = self._stream("station", level, node)
             air = self._airs[frequency]
             self._stations[key] = Station(self._env, self._setup, self._nodes[node], links, air, stream, self._points)
-            self._start_link(self._stations[key])
+            self._start_link(self._stations[key], level)
         return self._stations[key]
 
-    def _start_link(self, radio: Transmitter) -> None:
-        link = Link(self._env, radio, self._points, take_raw=self._setup.uses_raw_packets)
+    def _start_link(self, radio: Transmitter, level: int) -> None:
+        grid, run = self._setup.levels[level].grid, self._nodes[0].stream.run
+        quantize = Quantizing(self._setup, grid, run, self._points) if grid else None
+        link = Link(self._env, radio, self._points, take_raw=self._setup.uses_raw_packets, quantize=quantize)
         self._links.add(link)
         radio.outbox.start(link.run())
 

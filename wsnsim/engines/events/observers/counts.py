@@ -6,6 +6,7 @@ import numpy as np
 
 from wsnsim.engines.events.packet import Leg, Packet
 from wsnsim.radio.fates import FATES
+from wsnsim.radio.quantizer import Clipping
 from wsnsim.scenario.setup import Setup
 
 
@@ -14,6 +15,8 @@ class Counts:
         self._has_tiers = bool(setup.scenario.tiers)
         self._packets = [0] * setup.nodes
         self._transmissions = 0
+        carried = {"clipping": setup.sample_levels, "message_clipping": setup.levels[len(setup.sample_levels) :]}
+        self._clipping = {name: np.zeros(3) for name, levels in carried.items() if any(each.grid for each in levels)}
         self._message_fates = [0] * len(FATES)
         self._fates = {  # by kind, node and fate; all nodes share one count of their estimates
             "sample": [[0] * len(FATES) for _ in range(setup.nodes)],
@@ -22,6 +25,10 @@ class Counts:
 
     def on_sampled(self, packet: Packet) -> None:
         self._packets[packet.node] += 1
+
+    def on_quantized(self, packet: Packet, clipping: Clipping) -> None:
+        name = "clipping" if packet.kind == "sample" else "message_clipping"
+        self._clipping[name] = self._clipping.get(name, np.zeros(3)) + clipping
 
     def on_sent(self, leg: Leg) -> None:
         self._transmissions += 1
@@ -33,4 +40,4 @@ class Counts:
         sums = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
         if self._has_tiers:
             sums["message_fates"] = self._message_fates
-        return {name: np.array(counts) for name, counts in sums.items()}
+        return {name: np.array(counts) for name, counts in sums.items()} | self._clipping

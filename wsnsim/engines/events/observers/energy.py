@@ -83,7 +83,7 @@ class Batteries:
         self._spent_j = np.zeros(setup.scenario.steps)
         self._listen_w = energy.listen_w
         self._drains = bool(energy.listen_w or energy.sleep_w)
-        self._aggregate_j = energy.aggregate_j(8 * setup.scenario.mac.payload(setup.length))
+        self._aggregate_j = energy.aggregate_j(8 * setup.levels[0].payload_bytes(setup.length))
         self._cost_of = functools.lru_cache(maxsize=2**18)(self._cost)
 
     def charges_j(self) -> Reals:

@@ -8,28 +8,35 @@ from collections.abc import Iterator
 
 from wsnsim.engines.events.medium.channel import Hop, fresh_noise
 from wsnsim.engines.events.medium.radio import SEND_NOW, Transmitter
-from wsnsim.engines.events.packet import Fade, Packet, scale_and_add
+from wsnsim.engines.events.packet import Fade, Packet, Route, scale_and_add
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.radio.fates import ACCESS_FAILURE, ALARM, NODE_DOWN, USED
 
 
 class Link:
-    def __init__(self, env: Environment, radio: Transmitter, points: Points, take_raw: bool) -> None:
+    def __init__(
+        self, env: Environment, radio: Transmitter, points: Points, take_raw: bool, quantize: Route | None = None
+    ) -> None:
         self._env = env
         self._radio = radio
         self._points = points
         self._take_raw = take_raw
+        self._quantize = quantize
         self._held: Packet | None = None  # neither delivered nor lost yet
         self._travelling: set[Packet] = set()
 
     def run(self) -> Process:
-        env, radio, points = self._env, self._radio, self._points
+        env, radio, points, quantize = self._env, self._radio, self._points, self._quantize
         while True:
             # Take a packet.
             hop, packet = yield radio.outbox.get()
             self._held = packet
             radio.fate = ACCESS_FAILURE
+
+            # Round its values to the bits that a digital link has for them. The paper's links round nothing.
+            if quantize:
+                quantize(packet)
 
             # Get the medium. The MAC protocol says how long to wait, when to send, and whether to try again.
             # For that it reads radio.fate, which is how the latest attempt ended. USED stands for received.
