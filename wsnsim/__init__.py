@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from wsnsim.estimators import Clms as Clms
     from wsnsim.estimators import ConventionalClms as ConventionalClms
     from wsnsim.estimators import Estimator as Estimator
+    from wsnsim.estimators import Nlms as Nlms
     from wsnsim.estimators import Rls as Rls
     from wsnsim.estimators import Window as Window
     from wsnsim.estimators.combiners import Combiner as Combiner
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from wsnsim.sensing.sender import Sample as Sample
     from wsnsim.sensing.sender import Sender as Sender
     from wsnsim.sensing.signal import Signal as Signal
+    from wsnsim.sensing.source import Source as Source
     from wsnsim.topology.clustering import Clustering as Clustering
     from wsnsim.topology.clustering import Field as Field
     from wsnsim.topology.network import Network as Network
@@ -57,7 +59,7 @@ _HOMES = {
     "api.results": "Result SweepResult Trace load_result",
     "engines.events.handle": "Handle",
     "core.errors": "InputError SimulationWarning",
-    "estimators": "BcClms BcRls Clms ConventionalClms Estimator Rls Window",
+    "estimators": "BcClms BcRls Clms ConventionalClms Estimator Nlms Rls Window",
     "estimators.combiners": "Combiner Reports",
     "estimators.context": "Context",
     "radio.delay": "Delay",
@@ -73,6 +75,7 @@ _HOMES = {
     "sensing.sender": "Sample Sender",
     "sensing.recording": "Recording",
     "sensing.signal": "Signal",
+    "sensing.source": "Source",
     "topology.clustering": "Clustering Field",
     "topology.network": "Network",
 }

@@ -134,3 +134,20 @@ def test_listeners_behind_a_lost_broadcast_are_counted(tiers):
     data = run(ring({"fusion.broadcast_every": 1}, network=network, link=link, tiers=tiers))
     listeners = 4 if tiers else 3  # node 2 forwards for the relay, and is its member too
     assert data["broadcast_fates"].sum() == listeners * 50 and data["broadcast_fates"].sel(fate="no_route") > 0
+
+
+def test_a_broadcast_is_rounded_clipped_and_real_as_the_link_and_the_signal_are():
+    heard = []
+
+    class Spy(wsnsim.Sender):
+        def decide(self, state, sample):
+            heard.append(sample.estimate)
+            return sample
+
+    keys = {"fusion.broadcast_every": 1, "signal.values": "real", "signal.parameter": [0.4, 3]}
+    run(ring(keys, sender=Spy()))
+    assert np.any(heard) and not np.imag(heard).any()
+    heard.clear()
+    link = PERFECT | {"quantizer": {"bits": 3, "full_scale": 4}}
+    data = run(ring(keys, link=link, sender=Spy()))
+    assert set(np.real(heard[4:]).ravel() % 1) == {0.5} and data["message_clipped"] == 0

@@ -27,7 +27,7 @@ class Context:
     neighbors: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """In diffusion: the places of all its neighbours, heard from or not, in the order of ``neighbor_degrees``."""
     sensor_noise_variance: Reals = field(default_factory=lambda: np.empty(0))
-    """``signal.noise_variance`` of each sensor."""
+    """σ_v² of each sensor, with the power of any impulses."""
 
 
 def asks_for_context(method: Callable[..., Any]) -> bool:

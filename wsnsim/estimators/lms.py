@@ -7,7 +7,7 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiled import entries, inline, kernel, scratch
 from wsnsim.core.errors import refusal
-from wsnsim.core.rules import PerNode, PositivePerNode
+from wsnsim.core.rules import NonNegative, PerNode, PositivePerNode
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
@@ -45,6 +45,26 @@ class ConventionalClms(Lms):
 
     kind = "conventional-clms"
     equalized = False
+
+
+class Nlms(CompiledEstimator):
+    """Normalized LMS: w ← w + μ Σ ū* (d̄ − ū w) / (ε + Σ ‖ū‖²). Noise on the regressors biases it."""
+
+    kind = "nlms"
+
+    step_size: PositivePerNode = 0.1
+    """μ, or each sensor's. Below 2 it is stable, whatever the regressors' power and the number of nodes."""
+    regularization: NonNegative = 1e-6
+    """ε: keeps the step bounded when the regressors are nearly zero."""
+
+    def advance(self, stack: State, windows: Windows) -> Complexes:
+        window = np.repeat(np.arange(len(windows.owner)), np.diff(windows.bounds))
+        power = self.regularization + np.bincount(window, (np.abs(windows.data[:-1]) ** 2).sum(axis=0))[window]
+        data = windows.data / np.sqrt(np.where(power > 0, power, np.inf))  # LMS on these is NLMS
+        return _advance(stack, self.step_size, data, np.zeros(len(window)), windows)
+
+    def check_nodes(self, nodes: int) -> None:
+        _check_step_sizes(self.step_size, nodes)
 
 
 def _check_step_sizes(step_size: PerNode, nodes: int) -> None:

@@ -11,6 +11,7 @@ from wsnsim.engines.tally import Tally
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.tier import all_are_agents
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
 from wsnsim.study.statistics.stalls import Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
@@ -96,23 +97,39 @@ class Judge:
 
 
 def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
-    """Of equalized LMS where theory gives none: 2 / (arrivals in a step × λ + tr R), with link noise added to R."""
+    """Of equalized LMS where theory gives none: 2 / (arrivals in a step × λ + tr R), with noise added to R.
+
+    Real data counts as one more arrival.
+    """
     scenario, hops = setup.scenario, [link for link in snapshot.links if link[2] == 0 and link[3] > 0]
-    if not hops:
+    if scenario.signal.source:  # the statistics of a user's own regressors are not known
         return math.inf
+    if not hops and not all_are_agents(scenario.tiers):
+        return math.inf
+    arrivals, noise = _arrivals_and_noise(setup, snapshot, hops) if hops else (1.0, 0.0)
+    arrivals *= setup.samples_per_run / (setup.nodes * scenario.steps)
+    noise += np.max(scenario.signal.regressor_noise_variance)
+    covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]
+    power = np.trace(covariances, axis1=1, axis2=2).real.max() / setup.length
+    largest = np.abs(covariances).sum(axis=2).max()  # bounds the eigenvalues
+    return float(2 / ((arrivals + scenario.signal.real) * largest + setup.length * (power + noise) ** 2 / power))
+
+
+def _arrivals_and_noise(
+    setup: Setup, snapshot: Snapshot, hops: list[tuple[int, int, int, float]]
+) -> tuple[float, float]:
+    """At the busiest fusion center, if each sensor sends once; and the mean noise that the links add."""
     senders, receivers, _, shares = map(np.array, zip(*hops, strict=True))
     budget = setup.link_maps(0)[0].budget(senders, receivers)
     # This bounds the mean of 1 / |a|² over the packets that pass, under Rayleigh fading.
     gain = np.log1p(1 / np.maximum(budget.threshold**2, 1e-100)) / budget.amplitude**2 if budget.analog else 1.0
     noise = np.sum(shares * gain * budget.noise_variance) / shares.sum()
+    noise += sum(level.grid.variance for level in setup.sample_levels if level.grid)
 
-    clustered = scenario.tiers and scenario.tiers[0].mode != "relay"
+    tiers = setup.scenario.tiers
+    clustered = tiers and tiers[0].mode != "relay"
     _, centers = np.unique([snapshot.clusters[sender] if clustered else "" for sender in senders], return_inverse=True)
-    arrivals = np.bincount(centers, shares).max() * setup.samples_per_run / (setup.nodes * scenario.steps)
-    covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]
-    power = np.trace(covariances, axis1=1, axis2=2).real.max() / setup.length
-    largest = np.abs(covariances).sum(axis=2).max()  # bounds the eigenvalues
-    return float(2 / (arrivals * largest + setup.length * (power + noise) ** 2 / power))
+    return np.bincount(centers, shares).max(), noise
 
 
 def _varying_links(setup: Setup) -> str:

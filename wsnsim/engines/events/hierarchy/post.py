@@ -19,7 +19,7 @@ def noise_draws(setup: Setup, node: Node, purpose: str, repeats: int) -> Iterato
     """The number and the noise draw of each of a node's messages."""
 
     def block(first: int, count: int) -> Iterator[Complexes]:
-        draws = node.stream.normals(purpose, first, count, setup.length).T
+        draws = setup.scenario.signal.as_values(node.stream.normals(purpose, first, count, setup.length)).T
         return iter(np.tile(draws, repeats).copy())
 
     return enumerate(one_by_one(block, 64))

@@ -6,6 +6,7 @@ import numpy as np
 
 from wsnsim.engines.events.packet import Leg, Packet
 from wsnsim.radio.fates import FATES
+from wsnsim.radio.quantizer import Clipping
 from wsnsim.scenario.setup import Setup
 
 
@@ -14,6 +15,9 @@ class Counts:
         self._has_tiers = bool(setup.scenario.tiers)
         self._packets = [0] * setup.nodes
         self._transmissions = 0
+        first_with_estimates = 0 if setup.scenario.fusion.broadcast_every else len(setup.sample_levels)
+        carried = {"clipping": setup.sample_levels, "message_clipping": setup.levels[first_with_estimates:]}
+        self._clipping = {name: np.zeros(3) for name, levels in carried.items() if any(each.grid for each in levels)}
         self._message_fates = [0] * len(FATES)
         self._broadcast_fates = [0] * len(FATES)
         self._broadcasts = bool(setup.scenario.fusion.broadcast_every)
@@ -25,6 +29,10 @@ class Counts:
 
     def on_sampled(self, packet: Packet) -> None:
         self._packets[packet.node] += 1
+
+    def on_quantized(self, packet: Packet, clipping: Clipping) -> None:
+        name = "clipping" if packet.kind == "sample" else "message_clipping"
+        self._clipping[name] = self._clipping.get(name, np.zeros(3)) + clipping
 
     def on_sent(self, leg: Leg) -> None:
         self._transmissions += 1
@@ -38,4 +46,4 @@ class Counts:
             sums["message_fates"] = self._message_fates
         if self._broadcasts:
             sums["broadcast_fates"] = self._broadcast_fates
-        return {name: np.array(counts) for name, counts in sums.items()}
+        return {name: np.array(counts) for name, counts in sums.items()} | self._clipping

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from wsnsim.engines.events.medium.channel import Hop
 from wsnsim.engines.events.medium.listeners import Copies, Listeners
 from wsnsim.engines.events.medium.radio import SEND_NOW, Transmitter
-from wsnsim.engines.events.packet import Fade, Packet
+from wsnsim.engines.events.packet import Fade, Packet, Route
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.radio.fates import ALARM, NODE_DOWN, USED
@@ -17,9 +17,14 @@ def broadcast(
     points: Points,
     listeners: Listeners,
     copies: Copies,
+    quantize: Route | None,
     deliver: Callable[[Hop, Packet, Fade], None],
 ) -> Process:
     """Empties ``copies``, as each is delivered or lost."""
+    if quantize:
+        for copy in copies:
+            quantize(copy)
+
     for turn in radio.access(listeners.hops[0], copies[0], answered=False):
         if turn is not SEND_NOW:
             yield turn
