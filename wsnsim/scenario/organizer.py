@@ -1,6 +1,6 @@
 """Works out who is head, who belongs to whom, and which way packets go."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,8 @@ from wsnsim.topology.routing import shortest_paths
 
 Path = Sequence[int]
 """The nodes from a sender to its destination, both included. A head's path to itself has one node."""
+
+_PAIRS_AT_ONCE = 2**20
 
 
 @dataclass
@@ -158,7 +160,9 @@ class Organizer:
         )
         try:
             heads = np.unique(_among(rule.choose_heads(field), np.flatnonzero(alive[:-1]), "living nodes as heads"))
-            parents = _among(rule.attach(field, heads), heads, "heads to attach to") if len(heads) else heads
+            parents = members  # if all are heads, nobody asks for the cost of every pair
+            if len(heads) and not np.isin(members, heads).all():
+                parents = _among(rule.attach(field, heads), heads, "heads to attach to")
             if len(heads) and parents.shape != members.shape:
                 raise refusal(parents.tolist(), f"a head for each of {len(members)} members")
         except InputError as error:
@@ -167,13 +171,31 @@ class Organizer:
         return heads, np.where(np.isin(members, heads), members, parents) if len(heads) else heads
 
     def _neighbors(self, heads: Integers) -> dict[int, list[int]]:
-        scenario, pairs = self.setup.scenario, (heads[:, None], heads)
-        if not len(heads):
-            return {}
-        near = self.link_maps[-1].delivery(*pairs) >= scenario.network.min_delivery
-        near &= near.T & ~(self.deployment.distance_m(*pairs) > (scenario.tiers[-1].neighbor_range_m or np.inf))
-        np.fill_diagonal(near, False)
-        return {head: heads[row].tolist() for head, row in zip(heads.tolist(), near, strict=True)}
+        """In the order of their numbers."""
+        scenario, links = self.setup.scenario, self.link_maps[-1]
+        neighbors: dict[int, list[int]] = {head: [] for head in heads.tolist()}
+        for first, second in self._pairs(heads):
+            near = ~(self.deployment.distance_m(first, second) > (scenario.tiers[-1].neighbor_range_m or np.inf))
+            if not near.any():
+                continue
+            first, second = first[near], second[near]
+            good = np.minimum(links.delivery(first, second), links.delivery(second, first))
+            for one, other in np.stack([first, second], axis=1)[good >= scenario.network.min_delivery].tolist():
+                neighbors[one].append(other)
+                neighbors[other].append(one)
+        return {head: sorted(others) for head, others in neighbors.items()}
+
+    def _pairs(self, heads: Integers) -> Iterator[tuple[Integers, Integers]]:
+        """The pairs that might have a link, each once. They come in blocks, as there may be very many."""
+        if (edges := self.link_maps[-1].edges) is not None:
+            first, second = np.array(list(edges), np.int64).reshape(-1, 2).T
+            wanted = (first < second) & np.isin(first, heads) & np.isin(second, heads)
+            yield first[wanted], second[wanted]
+            return
+        rows = max(1, _PAIRS_AT_ONCE // max(1, len(heads)))
+        for start in range(0, len(heads), rows):
+            first, second = np.nonzero(heads[start : start + rows, None] < heads)
+            yield heads[start + first], heads[second]
 
 
 def _among(answer: Any, allowed: Integers, what: str) -> Integers:

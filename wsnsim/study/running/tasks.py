@@ -17,6 +17,7 @@ from wsnsim.core.errors import InputError, refusal
 from wsnsim.core.version import __version__
 from wsnsim.engines.events.engine import Run
 from wsnsim.engines.slotted import engine as slotted
+from wsnsim.engines.slotted.tiers import engine as tiered
 from wsnsim.engines.tally import Tally
 from wsnsim.estimators.compiled import StackedBank
 from wsnsim.scenario.setup import Setup
@@ -28,10 +29,15 @@ Engine = Literal["auto", "events", "slotted"]
 def choose_engine(setup: Setup, engine: str) -> str:
     if engine not in ("auto", "events", "slotted"):
         raise refusal(engine, '"auto", "events" or "slotted"', "engine")
-    key = slotted.obstacle(setup)
+    key = tiered.obstacle(setup)
     if key and engine == "slotted":
         raise InputError('the slotted engine cannot simulate this setting; use the engine "events" or "auto"', key)
     return engine if engine != "auto" else "events" if key else "slotted"
+
+
+def _is_plain_star(setup: Setup) -> bool:
+    """The slotted engine has a shorter way for the paper's case."""
+    return slotted.obstacle(setup) is None
 
 
 def _is_compiled(setup: Setup, engine: str) -> bool:
@@ -41,7 +47,9 @@ def _is_compiled(setup: Setup, engine: str) -> bool:
 
 
 def batch_runs(setup: Setup, engine: str) -> int:
-    return slotted.batch_runs(setup) if _is_compiled(setup, engine) else 1
+    if not _is_compiled(setup, engine):
+        return 1
+    return slotted.batch_runs(setup) if _is_plain_star(setup) else tiered.batch_runs(setup)
 
 
 def seconds_per_run(setup: Setup, engine: str) -> float:
@@ -49,6 +57,7 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
     scenario = setup.scenario
     arithmetic = setup.samples_per_run * setup.length * len(scenario.estimators) * 1e-8
     if engine == "slotted":
+        arithmetic *= 1 if _is_plain_star(setup) else 2
         return arithmetic + (0 if _is_compiled(setup, engine) else scenario.steps * 2e-5)
     return arithmetic + 1e-3 + (setup.samples_per_run + scenario.steps) * (5e-6 if scenario.mac.instantaneous else 4e-5)
 
@@ -56,7 +65,8 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
 def simulate(setup: Setup, engine: str, runs: range) -> Tally:
     """Simulate one aligned block of runs."""
     ledger = Ledger(runs, batch_runs(setup, engine))
-    fast = slotted.SlottedEngine(setup) if engine == "slotted" else None
+    kind = slotted.SlottedEngine if _is_plain_star(setup) else tiered.TieredEngine
+    fast = kind(setup) if engine == "slotted" else None
     with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
         for batch in ledger.missing(1):
             ledger.add(batch, fast.simulate(batch) if fast else Run(setup, batch.start).simulate())

@@ -1,0 +1,1 @@
+"""The slotted engine for all that is more than the paper's star: tiers of heads, routes, listed edges and energy."""

@@ -1,0 +1,106 @@
+"""The learning curves of a batch of runs: the network's, and each head's."""
+
+from collections.abc import Sized
+
+import numpy as np
+
+from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.compiled import entries, kernel, scratch
+from wsnsim.engines.scoring import Scores, divergence_threshold, prediction_error
+from wsnsim.engines.slotted.tiers.circuit import SINK_TIER, Circuit
+from wsnsim.engines.tally import Tally
+from wsnsim.scenario.setup import Setup, Source
+
+
+class Curves:
+    """The network's is the mean over its main rows: the sink, or the diffusing heads."""
+
+    def __init__(self, setup: Setup, circuit: Circuit, source: Source, runs: range) -> None:
+        self._setup, self._circuit = setup, circuit
+        count, steps = len(setup.scenario.estimators), setup.scenario.steps
+        self._truth = np.array([source.truth(run, setup.step_times_ns) for run in runs], np.complex128)
+        self._plan_bounds = np.searchsorted(circuit.row_plan, np.arange(circuit.plans + 1))
+        self._errors = np.empty((count, len(runs), steps, setup.length), np.complex128)
+        self._deviation, self._prediction = np.empty((2, count, len(runs), steps))
+        self._rows = np.empty((count, steps, len(runs) // circuit.plans, circuit.rows))  # each one's deviation
+
+    def read(self, first_step: int, estimates: list[Complexes]) -> None:
+        """Each estimator's are (steps, copies, rows, length)."""
+        share, shape = self._circuit.row_share, entries(self._setup.length)
+        for place, each in enumerate(estimates):
+            out = self._rows[place], self._errors[place], self._deviation[place]
+            _score(each, self._truth, first_step, self._plan_bounds, share, *out, shape)
+            if (squares := self._setup.recording and prediction_error(self._setup, self._truth[0] - each)) is not None:
+                means = np.add.reduceat(np.where(share, share * squares, 0), self._plan_bounds[:-1], axis=2)
+                self._prediction[place, :, first_step : first_step + len(each)] = means.reshape(len(each), -1).T
+
+    def tally(self) -> Tally:
+        setup, circuit = self._setup, self._circuit
+        count, runs, steps = self._deviation.shape
+        scores = Scores(setup, runs)
+        thresholds = np.array([divergence_threshold(setup, truth) for truth in self._truth])
+        heads = np.empty((circuit.rows, 2, count, steps))  # the sum over the runs that are kept, and their number
+        for place, rows in enumerate(self._rows):
+            highest = np.maximum.reduceat(rows.max(axis=0), self._plan_bounds[:-1], axis=1)
+            kept = highest.reshape(-1) < thresholds
+            prediction = self._prediction[place] if setup.recording else None
+            scores.add(place, self._errors[place], self._deviation[place], prediction, kept)
+            counted = kept.reshape(highest.shape)[:, circuit.row_plan]
+            _add_copies(rows, counted, heads[:, 0, place])
+            heads[:, 1, place] = counted.sum(axis=0)[:, None]
+        sums = scores.tally.sums
+        for tier, node, curves in zip(circuit.row_tier.tolist(), circuit.row_node.tolist(), heads, strict=True):
+            if tier != SINK_TIER:
+                key = f"head/{tier}/{node}"
+                sums[key] = sums[key] + curves if key in sums else curves
+        return scores.tally
+
+
+@kernel
+def _score(
+    estimates: Complexes,
+    truth: Complexes,
+    first_step: int,
+    plans: Integers,
+    share: Reals,
+    rows: Reals,
+    errors: Complexes,
+    deviation: Reals,
+    shape: Sized,
+) -> None:
+    length, work = len(shape), scratch(shape)  # the mean error, and then the truth
+    for place in range(len(estimates)):
+        step = first_step + place
+        for copy in range(estimates.shape[1]):
+            own, squares = estimates[place, copy], rows[step, copy]
+            for plan in range(len(plans) - 1):
+                run, mean = copy + plan, 0.0  # one of the two is 0
+                for m in range(length):
+                    work[m], work[length + m] = 0, truth[run, min(step, truth.shape[1] - 1), m]
+                for row in range(np.uint64(plans[plan]), np.uint64(plans[plan + 1])):
+                    total, weight = 0.0, share[row]
+                    for m in range(length):
+                        error = work[length + m] - own[row, m]
+                        total += error.real**2 + error.imag**2
+                        if weight:
+                            work[m] = complex(work[m].real + weight * error.real, work[m].imag + weight * error.imag)
+                    squares[row] = total
+                    mean += weight * total if weight else 0.0
+                deviation[run, step] = mean
+                for m in range(length):
+                    errors[run, step, m] = work[m]
+
+
+@kernel
+def _add_copies(rows: Reals, counted: Flags, out: Reals) -> None:
+    """From (steps, copies, rows) to (rows, steps), a few steps at a time so that both stay in the cache."""
+    steps, copies, count = rows.shape
+    for first in range(0, steps, 16):
+        total = np.zeros((min(16, steps - first), count))
+        for step in range(len(total)):
+            for copy in range(copies):
+                for row in range(count):
+                    total[step, row] += rows[first + step, copy, row] if counted[copy, row] else 0.0
+        for row in range(count):
+            for step in range(len(total)):
+                out[row, first + step] = total[step, row]
