@@ -1,6 +1,6 @@
-"""The yardsticks: the paper's fading case with CLMS and BC-CLMS, as one would write it without wsnsim.
+"""The yardsticks, as one would write them without wsnsim: the paper's fading case, and diffusion on a ring.
 
-Each returns the two learning curves. A test checks them against theory, so they do the whole job.
+Each returns its learning curves. Tests check them against theory, so they do the whole job.
 """
 
 import numpy as np
@@ -80,4 +80,19 @@ def numpy_loop(steps, runs):
             w += MU * (change + variance.sum(axis=0)[:, None] * w if kappa else change)
             miss = (PARAMETER - w).ravel()
             curves[kappa, step] = np.vdot(miss, miss).real / runs
+    return curves
+
+
+def diffusion_loop(steps, runs, agents=20):
+    """Adapt, then combine with three neighbours on either side. Returns the agents' mean curve in each run."""
+    gauss, truth = np.random.default_rng(1).standard_normal, np.array([0.5, -0.5, 0.5, 0.5])
+    apart = np.abs(np.subtract.outer(range(agents), range(agents)))
+    mean_of_seven = (np.minimum(apart, agents - apart) <= 3) / 7
+    misses, curves = np.zeros((agents, runs, 4), complex) + truth, np.empty((runs, steps))
+    for step in range(steps):
+        rows = gauss((agents, runs, 8)).view(complex)  # of variance 2, like the noise; the step size makes up for it
+        noise = gauss((agents, 2 * runs)).view(complex) * 0.05**0.5
+        misses -= rows.conj() * (0.02 / 2 * (np.einsum("arm,arm->ar", rows, misses) + noise))[..., None]
+        parts = (mean_of_seven @ misses.view(float).reshape(agents, -1)).reshape(agents, runs, 8)
+        misses, curves[:, step] = parts.view(complex), np.einsum("arp,arp->r", parts, parts) / agents
     return curves

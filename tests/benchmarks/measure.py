@@ -17,6 +17,7 @@ import numpy as np
 
 import wsnsim
 from tests.benchmarks import baselines
+from tests.benchmarks.networks import diffusion_ring
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
@@ -146,6 +147,21 @@ def clusters():
         row(f"30 clusters over the star, {name}", f"{cost * 1e6:.2f} µs, {base * 1e6:.2f} µs", cost / base, ("≤", 2))
 
 
+def tiers():
+    ring = diffusion_ring(runs=4096)
+    seconds = median_seconds(lambda: baselines.diffusion_loop(300, 500), running(ring, "slotted", 2))
+    numpy, ours = seconds / [300 * 500 * 20, 1000 * 4096 * 20] * 1e9
+    row("Diffusion, 2 cores, over the NumPy loop", f"{ours:.1f} ns, {numpy:.0f} ns", numpy / ours, ("≥", 5))
+
+    clustered = Scenario.load("clustered")
+    slotted, events = median_seconds(running(clustered, "slotted"), running(clustered, "events"), rounds=3)
+    row("`clustered`, slotted over events", f"{slotted:.3f} s, {events:.2f} s", events / slotted, ("≥", 30))
+
+    tasks = [running(diffusion_ring(agents, runs=160_000 // agents), "slotted") for agents in (20, 10_000)]
+    small, large = median_seconds(*tasks, rounds=3) / (160_000 * 6 * 1000) * 1e9
+    row("Diffusion, a link of 10,000 agents over 20", f"{large:.3g} ns, {small:.3g} ns", large / small, ("≤", 1.5))
+
+
 def sweeps():
     over = {"estimators.*.step_size": np.geomspace(0.003, 0.03, 100)}
 
@@ -166,7 +182,7 @@ def sweeps():
         )
 
 
-SECTIONS = {each.__name__: each for each in (engines, workers, nodes, memory, theory, csma, clusters, sweeps)}
+SECTIONS = {each.__name__: each for each in (engines, workers, nodes, memory, theory, csma, clusters, tiers, sweeps)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wsnsim.SimulationWarning)

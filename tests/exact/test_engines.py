@@ -5,10 +5,9 @@ import itertools
 import numpy as np
 import pytest
 import simpy
-import xarray as xr
 
 import wsnsim
-from tests.support import BOTH, PERFECT, assert_same, paper, ring, run, windows_of
+from tests.support import BOTH, PERFECT, assert_close, assert_same, paper, ring, run, windows_of
 from wsnsim.engines.events import estimates
 from wsnsim.engines.events.scheduling import Handover
 from wsnsim.engines.slotted import engine as slotted
@@ -44,8 +43,7 @@ def test_both_engines_give_the_same_result(overrides):
     scenario = ring(overrides, runs=3, steps=400, estimators=EVERY_KIND)
     fast, slow = (run(scenario, engine=engine) for engine in ("slotted", "events"))
     assert (fast.attrs["engine"], slow.attrs["engine"]) == ("slotted", "events")
-    margins = [name for name in fast if name.endswith(("margin", "low", "high"))]  # roots of differences of sums
-    xr.testing.assert_allclose(fast.drop_vars(margins), slow.drop_vars(margins), rtol=1e-9, atol=1e-12)
+    assert_close(fast, slow)
 
 
 @pytest.mark.parametrize("engine", ["slotted", "events"])
@@ -113,15 +111,22 @@ def test_any_number_of_workers_gives_the_same_bits(engine):
         ("timing.period_s", 2),
         ("mac.kind", "tdma"),
         ("fusion.policy", "on-arrival"),
-        ("network.routing", "fewest-hops"),
-        ("tiers", [{"clustering": {"kind": "k-means", "clusters": 2}}]),
-        ("energy", "cc2420"),
+        ("energy.battery_j", 1),
+        ("timing.outages", [{"node": 0, "from_s": 3}]),
+        ("link.fading.doppler_hz", 1),
+        ("tiers.0.clustering.round_steps", 10),
+        ("tiers.0.mac.kind", "tdma"),
+        ("tiers.0.mac.bit_rate_bps", 1e6),
+        ("tiers.0.delay_s", 0.1),
+        ("tiers.0.wait_s", 0.1),
+        ("tiers.0.link.fading.doppler_hz", 1),
     ],
 )
 def test_forcing_the_slotted_engine_names_what_is_in_the_way(key, value):
-    assert run(ring({key: value})).attrs["engine"] == "events"
+    scenario = ring({key: value}, tiers=[{"clustering": {"kind": "k-means", "clusters": 2}}] * ("tiers" in key))
+    assert run(scenario).attrs["engine"] == "events"
     with pytest.raises(wsnsim.InputError, match=f"^{key}: the slotted engine"):
-        run(ring({key: value}), engine="slotted")
+        run(scenario, engine="slotted")
 
 
 @pytest.mark.parametrize("engine", ["slotted", "events"])

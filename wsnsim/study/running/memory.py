@@ -9,6 +9,7 @@ import psutil
 
 from wsnsim.core.errors import InputError
 from wsnsim.scenario.setup import Setup
+from wsnsim.topology.clustering import NearestHead
 
 _ROOT = Path("/")
 
@@ -57,6 +58,9 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
         needs["the ratio of period_s to timing.period_s"] = setup.samples_per_run / scenario.steps * 100
         rotating = any(tier.clustering.round_steps for tier in scenario.tiers)
         needs["steps or network.nodes, as each head has a curve"] = rotating * nodes * scenario.steps * count * 40
+    elif scenario.tiers:
+        marked = len(setup.deployment.heads) * (scenario.tiers[0].clustering == NearestHead())
+        needs["steps or network.heads, as each head has a curve"] = marked * scenario.steps * count * 24
     return needs
 
 

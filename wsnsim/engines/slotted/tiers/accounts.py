@@ -32,13 +32,18 @@ class Accounts:
     def book(self, flow: Flow, first_step: int, reached: Flags) -> None:
         """``reached`` is (steps, copies or 1, stops)."""
         alike = self._copies // reached.shape[1]
-        if reached is flow.everywhere:
-            self._complete[flow] += alike
+        complete = reached is flow.everywhere or reached.all()
+        if complete:
+            self._complete[flow] += alike * reached.shape[0] * reached.shape[1]
         else:
             self._reached[flow] += alike * reached.sum(axis=(0, 1))
         if self.bill:
             self.bill.book(flow, first_step, reached)
-        if flow is self._circuit.samples:
+        if flow is not self._circuit.samples:
+            return
+        if complete and flow.routed.all():
+            self._age[:] = 0
+        else:
             arrived = np.take(reached, flow.end, axis=2) & flow.routed
             by_run = np.ascontiguousarray(arrived.reshape(len(reached), -1, self._setup.nodes).transpose(1, 0, 2))
             delivered, age_sum = np.zeros((2, self._setup.nodes), np.int64)

@@ -22,7 +22,7 @@ _CHANNEL = np.dtype(
 )
 
 Table = Any
-"""A record for each channel. ``earlier`` counts those that its sender opened before on the level, and names its stream."""
+"""A record for each channel. ``earlier`` names its stream: how many its sender opened before on the level."""
 
 
 class Channels:

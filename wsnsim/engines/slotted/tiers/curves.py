@@ -8,6 +8,7 @@ from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiled import entries, kernel, scratch
 from wsnsim.engines.scoring import Scores, divergence_threshold, prediction_error
 from wsnsim.engines.slotted.tiers.circuit import SINK_TIER, Circuit
+from wsnsim.engines.slotted.tiers.vectors import add_scaled
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup, Source
 
@@ -30,7 +31,8 @@ class Curves:
         for place, each in enumerate(estimates):
             out = self._rows[place], self._errors[place], self._deviation[place]
             _score(each, self._truth, first_step, self._plan_bounds, share, *out, shape)
-            if (squares := self._setup.recording and prediction_error(self._setup, self._truth[0] - each)) is not None:
+            if self._setup.recording:
+                squares = np.asarray(prediction_error(self._setup, self._truth[0] - each))
                 means = np.add.reduceat(np.where(share, share * squares, 0), self._plan_bounds[:-1], axis=2)
                 self._prediction[place, :, first_step : first_step + len(each)] = means.reshape(len(each), -1).T
 
@@ -68,7 +70,7 @@ def _score(
     deviation: Reals,
     shape: Sized,
 ) -> None:
-    length, work = len(shape), scratch(shape)  # the mean error, and then the truth
+    length, work = len(shape), scratch(shape)  # the mean estimate, and then the truth
     for place in range(len(estimates)):
         step = first_step + place
         for copy in range(estimates.shape[1]):
@@ -78,17 +80,17 @@ def _score(
                 for m in range(length):
                     work[m], work[length + m] = 0, truth[run, min(step, truth.shape[1] - 1), m]
                 for row in range(np.uint64(plans[plan]), np.uint64(plans[plan + 1])):
-                    total, weight = 0.0, share[row]
+                    real = imaginary = 0.0
                     for m in range(length):
                         error = work[length + m] - own[row, m]
-                        total += error.real**2 + error.imag**2
-                        if weight:
-                            work[m] = complex(work[m].real + weight * error.real, work[m].imag + weight * error.imag)
-                    squares[row] = total
-                    mean += weight * total if weight else 0.0
+                        real, imaginary = real + error.real**2, imaginary + error.imag**2
+                    squares[row] = real + imaginary
+                    if share[row]:
+                        mean += share[row] * (real + imaginary)
+                        add_scaled(work, share[row], own, row, shape)
                 deviation[run, step] = mean
                 for m in range(length):
-                    errors[run, step, m] = work[m]
+                    errors[run, step, m] = work[length + m] - work[m]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Adds up energy that is only counted: no battery runs out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Bill:
         self._idle_w[:, -1] = 0  # the sink has mains power
         self._drains = bool(self._idle_w.any())
         self._idle_j, self._owed_ns = np.zeros((2, copies, listens.size))
-        self._busy_ns: dict[int, Reals] = {}  # by step
+        self._busy_ns: dict[int, Any] = {}  # by step
 
     def _price_frames(self, energy: Energy) -> None:
         table = self._circuit.table

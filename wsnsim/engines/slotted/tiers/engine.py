@@ -24,8 +24,8 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings
 from wsnsim.topology.clustering import GivenClusters, KMeans, NearestHead
 
-_NUMBERS_AT_ONCE = 2**16
-_SENSORS_AT_ONCE = 4096  # in all runs of a batch: enough to hide the interpreter's share of a step
+_NUMBERS_AT_ONCE = 2**17
+_SENSORS_AT_ONCE = 8192  # in all runs of a batch: enough to hide the interpreter's share of a step
 _READINGS_HELD = 2**23
 _HONOURED = "tiers", "network.routing", "network.edges", "network.links_file"
 _DRAW_NO_LOTS = NearestHead, GivenClusters, KMeans

@@ -79,7 +79,7 @@ class Exchange:
         present = mixer.everything if arrived is None else np.take(arrived, mixer.message, axis=1)
         told = None if mixer.fixed and tier.mode == "diffusion" else np.take(information, mixer.sender, axis=1)
         if values is None:
-            return Inbox([each.copy() for each in self._states.estimates], mixer.sender, present, told)
+            return Inbox(self._states.held(), mixer.sender, present, told)
         return Inbox(values, mixer.message, present, told)
 
     def _combine(self, place: int, round_: Round, inbox: Inbox, step: int) -> Flags:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiled import inline, kernel
+from wsnsim.core.philox import Words
 from wsnsim.core.streams import Cells, normals
 from wsnsim.engines.slotted.tiers.channels import Flow, Table, Wave
 from wsnsim.engines.slotted.tiers.circuit import Circuit
@@ -19,9 +20,9 @@ class Wear(NamedTuple):
 
     gain: Complexes
     noise_scale: Complexes
+    estimated_gain: Complexes  # â of the last hop
     noise_variance: Reals
     noise_gain: Reals
-    estimated_gain: Complexes  # â of the last hop
 
     def at(self, places: Integers, equalized: bool = True) -> Distortion:
         result = Distortion(*np.empty((2, len(places)), np.complex128), *np.empty((2, len(places))))
@@ -62,8 +63,8 @@ class Medium:
         reached = np.zeros((steps, self._copies, flow.stops), bool)
         reached[..., : flow.packets] = sent
         size = reached.size if wear_matters else 0
-        wear = Wear(np.empty(size, complex), np.empty(size, complex), *np.empty((2, size)), np.empty(size, complex))
-        for column, fresh in zip(wear, (1, 0, 0, 0, 1), strict=True):
+        wear = Wear(*np.empty((3, size), np.complex128), *np.empty((2, size)))
+        for column, fresh in zip(wear, (1, 0, 1, 0, 0), strict=True):
             column.reshape(-1, flow.stops)[:, : flow.packets] = fresh
         for span in [(step, step + 1) for step in range(steps)] if flow.step_by_step else [(0, steps)]:
             for wave in flow.waves:
@@ -106,7 +107,7 @@ def _attempt(
     before: Integers,
     table: Table,
     first_run: int,
-    draws: Integers,
+    draws: Words,
     out: _Attempts,
 ) -> Integers:
     """List the hops that a packet has come to, each with its channel's next draw. Returns each stream's bounds."""

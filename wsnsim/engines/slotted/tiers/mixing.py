@@ -9,6 +9,7 @@ from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiled import entries, kernel, scratch
 from wsnsim.core.errors import refusal
 from wsnsim.core.units import NS_PER_S
+from wsnsim.engines.slotted.tiers.vectors import add_scaled
 from wsnsim.estimators.combiners import InformationWeights, MetropolisWeights, Reports, UniformWeights
 from wsnsim.scenario.setup import Setup
 
@@ -145,9 +146,6 @@ def _mix(
             for m in range(length):
                 total[m] = 0
             for entry in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
-                weight, origin = share[entry], np.uint64(source[entry])
-                for m in range(length):
-                    value = held[origin, m]
-                    total[m] = complex(total[m].real + weight * value.real, total[m].imag + weight * value.imag)
+                add_scaled(total, share[entry], held, source[entry], shape)
             for m in range(length):
                 out[copy, row, m] = total[m]

@@ -1,6 +1,7 @@
 """The windows of samples that reach each row."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Samples:
         self._first_run, self._copies = first_run, copies
         self._tap_bounds = np.searchsorted(circuit.tap_row, np.arange(circuit.rows + 1))
         self._owner = np.empty(0, np.int64)
+        self._complete: dict[int, Any] = {}  # by the number of steps
         variances = (getattr(each, "link_noise_variance", "") for each in setup.scenario.estimators)
         self._assumes = not all(isinstance(each, str) for each in variances)
 
@@ -35,12 +37,8 @@ class Samples:
     def windows(self, steps: range, reached: Flags, wear: Wear | None, equalized: bool) -> Windows:
         """One for each step, copy and row, in that order."""
         setup, circuit = self._setup, self._circuit
-        needed = circuit.tap_stop if equalized else circuit.tap_raw_stop
-        taps = self._tap_bounds, needed, circuit.tap_stop, circuit.tap_plan + self._first_run, circuit.tap_sensor
-        words, sender, places, bounds = _select(reached, steps.start, self._copies, *taps)
-        count = bounds[-1]
-        cells, sender, places = Cells(*words[:, :count]), sender[:count], places[:count]
-        zeros = np.zeros(count)
+        cells, sender, places, bounds = self._arrivals(steps, reached, equalized)
+        zeros = np.zeros(len(sender))
         moves = setup.scenario.signal.moves
         data = self._source.sample(cells, cells.number.astype(np.int64) * setup.period_ns if moves else zeros.view(int))
         if len(self._owner) != len(bounds) - 1:
@@ -58,6 +56,19 @@ class Samples:
             measured_noise_variance=by.noise_variance if probes is None else np.abs(by.noise_scale) ** 2 * probes,
             hops=self._hop_gains(places, wear) if equalized and self._assumes else None,
         )
+
+    def _arrivals(self, steps: range, reached: Flags, equalized: bool) -> tuple[Cells, Integers, Integers, Integers]:
+        """Where nothing is lost, one chunk of steps is like the next."""
+        circuit, complete = self._circuit, reached.all()
+        if not (selected := complete and self._complete.get(len(steps))):
+            needed = circuit.tap_stop if equalized else circuit.tap_raw_stop
+            taps = self._tap_bounds, needed, circuit.tap_stop, circuit.tap_plan + self._first_run, circuit.tap_sensor
+            selected = _select(reached, self._copies, *taps)
+            if complete:
+                self._complete[len(steps)] = selected
+        words, sender, places, bounds = selected
+        run, node, step = words[:, : bounds[-1]]
+        return Cells(run, node, step + np.uint32(steps.start)), sender[: len(run)], places[: len(run)], bounds
 
     def _hop_gains(self, places: Integers, wear: Wear) -> HopGains:
         """Follows each packet back to its sensor."""
@@ -78,11 +89,13 @@ class Samples:
 
 def part(windows: Windows, first: int, last: int) -> Windows:
     """Those from ``first`` up to ``last``."""
+    if last - first == len(windows.owner):
+        return windows
     bounds, hops = windows.bounds[first : last + 1], windows.hops
     packets = slice(bounds[0], bounds[-1])
     if hops:
         chosen = slice(*np.searchsorted(hops.packet, [packets.start, packets.stop]))
-        hops = HopGains(hops.packet[chosen] - packets.start, *(column[chosen] for column in hops[1:]))
+        hops = HopGains(hops.packet[chosen] - packets.start, hops.sender[chosen], hops.gain[chosen], hops.rest[chosen])
     return Windows(
         windows.data[:, packets],
         windows.noise_variance[packets],
@@ -99,14 +112,13 @@ def part(windows: Windows, first: int, last: int) -> Windows:
 @kernel
 def _select(
     reached: Flags,
-    first_step: int,
     copies: int,
     taps: Integers,
     needed: Integers,
     stop: Integers,
     run: Integers,
     sensor: Integers,
-) -> tuple[Integers, Integers, Integers, Integers]:
+) -> tuple[Any, Integers, Integers, Integers]:
     """Of the taps whose ``needed`` stop was reached: the cells, senders, places in a ``Wear``, and windows' bounds."""
     steps, distinct, stops = reached.shape
     rows, most = len(taps) - 1, steps * copies * len(stop)
@@ -118,9 +130,9 @@ def _select(
             there, start = reached[step, min(copy, distinct - 1)], (step * copies + copy) * stops
             for row in range(rows):
                 for tap in range(np.uint64(taps[row]), np.uint64(taps[row + 1])):
-                    words[0, count], words[1, count], words[2, count] = run[tap] + copy, sensor[tap], first_step + step
+                    words[0, count], words[1, count], words[2, count] = run[tap] + copy, sensor[tap], step
                     sender[count], places[count] = sensor[tap], start + stop[tap]
                     count += np.uint64(there[np.uint64(needed[tap])])
                 window += np.uint64(1)
                 bounds[window] = count
-    return words, sender, places, bounds  # type: ignore[return-value]
+    return words, sender, places, bounds

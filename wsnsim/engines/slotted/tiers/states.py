@@ -45,6 +45,13 @@ class States:
             np.add.at(self.information.reshape(-1), np.repeat(used.owner, np.diff(used.bounds)), 1 / variance)
         return steps
 
+    def held(self) -> list[Complexes]:
+        """The estimates once more, which stay as they are until ``adopt``. A stacked bank has such a copy anyway."""
+        return [
+            bank.estimate(_ALL).reshape(self._shape) if isinstance(bank, StackedBank) else estimates.copy()
+            for bank, estimates in zip(self._banks, self.estimates, strict=True)
+        ]
+
     def adopt(self, changed: Flags) -> None:
         """Have the (copies or 1, rows) go on from what was written to their estimates."""
         for bank, estimates in zip(self._banks, self.estimates, strict=True):
@@ -61,6 +68,6 @@ class States:
                 flat[row] = bank.estimate(row)
 
 
-def _adopts_as(bank: Bank, kind: type[Estimator]) -> bool:
+def _adopts_as(bank: Bank, kind: Any) -> bool:
     """These two take a stack of states at once."""
     return isinstance(bank, StackedBank) and type(bank.estimator).adopt is kind.adopt
