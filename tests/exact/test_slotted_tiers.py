@@ -136,10 +136,12 @@ def test_any_length_of_parameter(length):
 
 @pytest.mark.parametrize("mode", ["relay", "combine", "diffusion"])
 def test_the_same_runs_diverge(mode):
-    estimators = [{"kind": "clms", "name": f"{step}", "step_size": step} for step in (0.02, 0.5, 0.6, 0.8, 50.0)]
+    estimators = [
+        {"kind": "clms", "name": f"{step}", "step_size": step} for step in (0.02, *np.arange(6, 20) / 20, 50.0)
+    ]
     scenario = ring(runs=8, steps=150, link=LOSSY, tiers=[TWO_HEADS | {"mode": mode}], estimators=estimators)
     fast, slow = (run(scenario, engine=engine) for engine in ("slotted", "events"))
-    assert fast["diverged_runs"].values[[0, -1]].tolist() == [0, 8]
+    assert {0, 8} < set(fast["diverged_runs"].values.tolist())  # none, all, and some
     for name in ("diverged_runs", "msd", "head_msd"):
         np.testing.assert_allclose(fast[name], slow[name], rtol=1e-8)
 

@@ -16,40 +16,48 @@ from wsnsim.scenario.setup import Setup, Source
 class Curves:
     """The network's is the mean over its main rows: the sink, or the diffusing heads."""
 
-    def __init__(self, setup: Setup, circuit: Circuit, source: Source, runs: range) -> None:
+    def __init__(self, setup: Setup, circuit: Circuit, source: Source, runs: range, counted: Flags | None) -> None:
+        """``counted`` says which (estimators, runs) go into the heads' sums. Default: all."""
         self._setup, self._circuit = setup, circuit
         count, steps = len(setup.scenario.estimators), setup.scenario.steps
         self._truth = np.array([source.truth(run, setup.step_times_ns) for run in runs], np.complex128)
         self._plan_bounds = np.searchsorted(circuit.row_plan, np.arange(circuit.plans + 1))
         self._errors = np.empty((count, len(runs), steps, setup.length), np.complex128)
         self._deviation, self._prediction = np.empty((2, count, len(runs), steps))
-        self._rows = np.empty((count, steps, len(runs) // circuit.plans, circuit.rows))  # each one's deviation
+        self._rows = np.zeros((count, steps, circuit.rows))  # each one's deviation, summed over the copies
+        self._thresholds = np.array([divergence_threshold(setup, truth) for truth in self._truth])
+        self.kept = np.ones((count, len(runs)), bool)  # not diverged so far
+        self._counted = self.kept.copy() if counted is None else counted
 
     def read(self, first_step: int, estimates: list[Complexes]) -> None:
         """Each estimator's are (steps, copies, rows, length)."""
         share, shape = self._circuit.row_share, entries(self._setup.length)
         for place, each in enumerate(estimates):
             out = self._rows[place], self._errors[place], self._deviation[place]
-            _score(each, self._truth, first_step, self._plan_bounds, share, *out, shape)
+            watch = self._thresholds, self._counted[place], self.kept[place]
+            _score(each, self._truth, first_step, self._plan_bounds, share, *watch, *out, shape)
             if self._setup.recording:
                 squares = np.asarray(prediction_error(self._setup, self._truth[0] - each))
                 means = np.add.reduceat(np.where(share, share * squares, 0), self._plan_bounds[:-1], axis=2)
                 self._prediction[place, :, first_step : first_step + len(each)] = means.reshape(len(each), -1).T
 
+    @property
+    def tainted(self) -> bool:
+        """Has a run that diverged gone into the heads' sums together with one that did not?"""
+        mixed = self.kept.any(axis=1) & (self.kept != self._counted).any(axis=1)
+        return self._circuit.plans == 1 and bool(mixed.any())
+
     def tally(self) -> Tally:
         setup, circuit = self._setup, self._circuit
         count, runs, steps = self._deviation.shape
         scores = Scores(setup, runs)
-        thresholds = np.array([divergence_threshold(setup, truth) for truth in self._truth])
         heads = np.empty((circuit.rows, 2, count, steps))  # the sum over the runs that are kept, and their number
-        for place, rows in enumerate(self._rows):
-            highest = np.maximum.reduceat(rows.max(axis=0), self._plan_bounds[:-1], axis=1)
-            kept = highest.reshape(-1) < thresholds
+        for place, kept in enumerate(self.kept):
             prediction = self._prediction[place] if setup.recording else None
             scores.add(place, self._errors[place], self._deviation[place], prediction, kept)
-            counted = kept.reshape(highest.shape)[:, circuit.row_plan]
-            _add_copies(rows, counted, heads[:, 0, place])
-            heads[:, 1, place] = counted.sum(axis=0)[:, None]
+            counted = kept.reshape(-1, circuit.plans).sum(axis=0)[circuit.row_plan]
+            heads[:, 0, place], heads[:, 1, place] = self._rows[place].T, counted[:, None]
+            heads[counted == 0, 0, place] = 0
         sums = scores.tally.sums
         for tier, node, curves in zip(circuit.row_tier.tolist(), circuit.row_node.tolist(), heads, strict=True):
             if tier != SINK_TIER:
@@ -65,6 +73,9 @@ def _score(
     first_step: int,
     plans: Integers,
     share: Reals,
+    thresholds: Reals,
+    counted: Flags,
+    kept: Flags,
     rows: Reals,
     errors: Complexes,
     deviation: Reals,
@@ -74,9 +85,10 @@ def _score(
     for place in range(len(estimates)):
         step = first_step + place
         for copy in range(estimates.shape[1]):
-            own, squares = estimates[place, copy], rows[step, copy]
+            own, squares = estimates[place, copy], rows[step]
             for plan in range(len(plans) - 1):
                 run, mean = copy + plan, 0.0  # one of the two is 0
+                threshold, counts, bounded = thresholds[run], counted[run], True
                 for m in range(length):
                     work[m], work[length + m] = 0, truth[run, min(step, truth.shape[1] - 1), m]
                 for row in range(np.uint64(plans[plan]), np.uint64(plans[plan + 1])):
@@ -84,25 +96,13 @@ def _score(
                     for m in range(length):
                         error = work[length + m] - own[row, m]
                         real, imaginary = real + error.real**2, imaginary + error.imag**2
-                    squares[row] = real + imaginary
+                    bounded &= real + imaginary < threshold
+                    if counts:
+                        squares[row] += real + imaginary
                     if share[row]:
                         mean += share[row] * (real + imaginary)
                         add_scaled(work, share[row], own, row, shape)
                 deviation[run, step] = mean
+                kept[run] &= bounded
                 for m in range(length):
                     errors[run, step, m] = work[length + m] - work[m]
-
-
-@kernel
-def _add_copies(rows: Reals, counted: Flags, out: Reals) -> None:
-    """From (steps, copies, rows) to (rows, steps), a few steps at a time so that both stay in the cache."""
-    steps, copies, count = rows.shape
-    for first in range(0, steps, 16):
-        total = np.zeros((min(16, steps - first), count))
-        for step in range(len(total)):
-            for copy in range(copies):
-                for row in range(count):
-                    total[step, row] += rows[first + step, copy, row] if counted[copy, row] else 0.0
-        for row in range(count):
-            for step in range(len(total)):
-                out[row, first + step] = total[step, row]

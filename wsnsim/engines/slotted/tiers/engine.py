@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes
+from wsnsim.core.arrays import Complexes, Flags
 from wsnsim.engines.slotted.engine import _keep_freed_memory
 from wsnsim.engines.slotted.tiers.accounts import Accounts
 from wsnsim.engines.slotted.tiers.circuit import Circuit
@@ -58,7 +58,8 @@ def _obstacles(setup: Setup) -> Iterator[str]:
 def batch_runs(setup: Setup) -> int:
     """How many runs are simulated together: a power of two that does not depend on how many there are."""
     scenario = setup.scenario
-    readings = scenario.steps * len(scenario.estimators) * (2 * setup.length + 2 + setup.nodes * bool(scenario.tiers))
+    heads = 0 if _shares_one_plan(setup) else setup.nodes  # at most, with curves of their own in each run
+    readings = scenario.steps * len(scenario.estimators) * (2 * setup.length + 2 + heads)
     fitting = min(_SENSORS_AT_ONCE // setup.nodes, _READINGS_HELD // readings)
     return 1 << min(max(fitting, 1).bit_length() - 1, 8)
 
@@ -76,13 +77,19 @@ class TieredEngine:
     def simulate(self, runs: range) -> Tally:
         setup = self._setup
         circuit = _shared_circuit(setup) if _shares_one_plan(setup) else Circuit(setup, runs)
-        batch = _Batch(setup, circuit, runs, self._order)
-        steps = range(setup.scenario.steps)
+        batch = self._run(circuit, runs, None)
+        if batch.curves.tainted:  # rare, and keeping each head's curve in each run would cost all the others
+            batch = self._run(circuit, runs, batch.curves.kept)
+        return batch.tally()
+
+    def _run(self, circuit: Circuit, runs: range, counted: Flags | None) -> "_Batch":
+        setup = self._setup
+        batch, steps = _Batch(setup, circuit, runs, self._order, counted), range(setup.scenario.steps)
         numbers = len(runs) // circuit.plans * (circuit.samples.stops + circuit.rows) * (setup.length + 1) // 2
         chunk = max(1, _NUMBERS_AT_ONCE // numbers)
         for first in steps[::chunk]:
             batch.advance(steps[first : first + chunk])
-        return batch.tally()
+        return batch
 
 
 _latest_circuit: deque[tuple[Setup, Circuit]] = deque(maxlen=1)
@@ -101,7 +108,7 @@ def _shared_circuit(setup: Setup) -> Circuit:
 class _Batch:
     """Some runs, part of the way through."""
 
-    def __init__(self, setup: Setup, circuit: Circuit, runs: range, order: Order) -> None:
+    def __init__(self, setup: Setup, circuit: Circuit, runs: range, order: Order, counted: Flags | None) -> None:
         copies, source, tiers = len(runs) // circuit.plans, setup.source(runs), setup.scenario.tiers
         informed = any(tiers[place].mode == "combine" or not each.mixer.fixed for place, each in circuit.rounds.items())
         self._flow, self._order, self._width = circuit.samples, order, copies * circuit.rows
@@ -110,7 +117,7 @@ class _Batch:
         self._states = States(setup, copies, circuit.rows, informed)
         self._accounts = Accounts(setup, circuit, copies)
         self._exchange = Exchange(setup, circuit, runs.start, self._states, self._medium, self._accounts)
-        self._curves = Curves(setup, circuit, source, runs)
+        self.curves = Curves(setup, circuit, source, runs, counted)
 
     def advance(self, steps: range) -> None:
         """Samples do not depend on estimates, so all travel first. Updates then go on until the next exchange."""
@@ -125,13 +132,16 @@ class _Batch:
             last = min(due + joins, steps.stop)
             span = (first - steps.start) * self._width, (last - steps.start) * self._width
             parts = {kind: part(each, *span) for kind, each in windows.items()}
-            self._curves.read(first, self._cooperate(parts, due) if due < last else self._states.update(parts))
+            estimates = self._cooperate(parts, due) if due < last else self._states.update(parts)
+            if last - first > 1:
+                self.curves.read(first, [each[:-1] for each in estimates])
+            self.curves.read(last - 1, [each[None] for each in self._states.estimates])
             first = last
         if self._accounts.bill:
             self._accounts.bill.close(steps)
 
     def _cooperate(self, windows: dict[bool, Windows], step: int) -> list[Complexes]:
-        """Update and exchange, in their order. Returns the estimates at the end of each step."""
+        """Update and exchange, in their order. Returns the estimates after each step's update."""
         states, exchange = self._states, self._exchange
         if self._order == "combine-then-adapt":
             exchange.run(step)
@@ -148,6 +158,6 @@ class _Batch:
         return steps
 
     def tally(self) -> Tally:
-        tally = self._curves.tally()
+        tally = self.curves.tally()
         self._accounts.add_to(tally)
         return tally

@@ -34,14 +34,16 @@ class Exchange:
             for place, each in circuit.rounds.items()
             if self._tiers[place].mode == "combine"
         }
+        steps = np.arange(setup.scenario.steps)
+        dues = [steps + -(steps + 1) % self._tiers[place].every for place in circuit.rounds]
+        self._next_due: list[int] = np.min([np.full(len(steps), len(steps)), *dues], axis=0).tolist()
         self._all_hear = {
             place: each.mixer.hearing(each.mixer.everything, circuit.rows) for place, each in circuit.rounds.items()
         }
 
     def next_due(self, step: int) -> int:
         """The first step from this one on in which estimates are sent; or the run's end."""
-        everies = [self._tiers[place].every for place in self._circuit.rounds]
-        return min([self._setup.scenario.steps, *(step + -(step + 1) % every for every in everies)])
+        return self._next_due[step]
 
     def run(self, step: int) -> None:
         """Feedback goes further down only after the next tier has reported."""

@@ -26,19 +26,29 @@ class States:
         self._informed = informed
         self.information = np.zeros((copies, rows))
         self.kinds = {each.equalized for each in setup.scenario.estimators} | ({True} if informed else set())
-        self.estimates = []
-        for bank in self._banks:
-            for row in [_ALL] if isinstance(bank, StackedBank) else range(copies * rows):
-                bank.start(row)
-            first = (
-                bank.estimate(_ALL) if isinstance(bank, StackedBank) else [*map(bank.estimate, range(copies * rows))]
-            )
-            self.estimates.append(np.array(first, np.complex128).reshape(self._shape))
+        self.estimates = [self._start(bank) for bank in self._banks]
+        self._held: list[Complexes] = []
+        # Where adopting is no more than replacing the estimate, it is written straight into the bank.
+        self._indirect = [place for place, bank in enumerate(self._banks) if not _adopts_as(bank, Estimator)]
+
+    def _start(self, bank: Bank) -> Complexes:
+        if isinstance(bank, StackedBank):
+            bank.start(_ALL)
+            estimates = bank.estimate(_ALL).reshape(self._shape)
+            return estimates if _adopts_as(bank, Estimator) else estimates.copy()
+        rows = range(self.information.size)
+        for row in rows:
+            bank.start(row)
+        return np.array([bank.estimate(row) for row in rows], np.complex128).reshape(self._shape)
 
     def update(self, windows: dict[bool, Windows]) -> list[Complexes]:
-        """``windows`` are by whether they are equalized. Returns the estimates after each step; the last stay live."""
+        """``windows`` are by whether they are equalized. Returns the estimates after each step."""
         steps = [bank.advance(windows[bank.estimator.equalized]).reshape(-1, *self._shape) for bank in self._banks]
-        self.estimates = [each[-1] for each in steps]
+        self.estimates = [
+            steps[place][-1].copy() if place in self._indirect else bank.estimate(_ALL).reshape(self._shape)
+            for place, bank in enumerate(self._banks)
+        ]
+        self._held = [each[-1] for each in steps]
         if self._informed:
             used = windows[True]
             variance = np.maximum(self._sensor_noise[used.sender] + used.noise_variance, 1e-12)
@@ -46,21 +56,16 @@ class States:
         return steps
 
     def held(self) -> list[Complexes]:
-        """The estimates once more, which stay as they are until ``adopt``. A stacked bank has such a copy anyway."""
-        return [
-            bank.estimate(_ALL).reshape(self._shape) if isinstance(bank, StackedBank) else estimates.copy()
-            for bank, estimates in zip(self._banks, self.estimates, strict=True)
-        ]
+        """A copy of the estimates. An update leaves one anyway."""
+        return self._held or [each.copy() for each in self.estimates]
 
     def adopt(self, changed: Flags) -> None:
         """Have the (copies or 1, rows) go on from what was written to their estimates."""
-        for bank, estimates in zip(self._banks, self.estimates, strict=True):
-            flat = estimates.reshape(-1, self._shape[2])
-            if _adopts_as(bank, Estimator):
-                bank.adopt(_ALL, flat)
-                continue
+        self._held = []
+        for place in self._indirect:
+            bank, flat = self._banks[place], self.estimates[place].reshape(-1, self._shape[2])
             rows: Any = np.flatnonzero(np.broadcast_to(changed, self._shape[:2]))
-            if _adopts_as(bank, LeastSquares):
+            if _adopts_as(bank, LeastSquares):  # which takes a stack of states at once
                 bank.adopt(rows, flat[rows])
                 continue
             for row in rows.tolist():
@@ -69,5 +74,4 @@ class States:
 
 
 def _adopts_as(bank: Bank, kind: Any) -> bool:
-    """These two take a stack of states at once."""
     return isinstance(bank, StackedBank) and type(bank.estimator).adopt is kind.adopt
