@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Flags
-from wsnsim.engines.slotted.engine import _keep_freed_memory
+from wsnsim.engines.slotted.engine import keep_freed_memory
 from wsnsim.engines.slotted.tiers.accounts import Accounts
 from wsnsim.engines.slotted.tiers.circuit import Circuit
 from wsnsim.engines.slotted.tiers.curves import Curves
@@ -71,7 +71,7 @@ def _shares_one_plan(setup: Setup) -> bool:
 
 class TieredEngine:
     def __init__(self, setup: Setup, order: Order = "adapt-then-combine") -> None:
-        _keep_freed_memory()
+        keep_freed_memory()
         self._setup, self._order = setup, order
 
     def simulate(self, runs: range) -> Tally:
