@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,10 @@ from scipy import stats
 
 import wsnsim
 from wsnsim import Scenario
+from wsnsim.engines.slotted import engine as slotted
+from wsnsim.engines.slotted.tiers import engine as tiered
+from wsnsim.scenario.model import setup_of
+from wsnsim.study.running.own_code import own_models
 
 PARAMETER = [0.6 - 0.3j, -0.2 + 0.7j, 0.4j]
 BOTH = [{"kind": "clms", "step_size": 0.02}, {"kind": "bc-clms", "step_size": 0.02}]
@@ -39,8 +44,26 @@ def ring(overrides=None, *, nodes=4, **keys):
 
 
 def run(scenario, **options):
-    """The dataset, computed in this process."""
-    return wsnsim.run(scenario, **{"workers": 1} | options).dataset
+    """The dataset, computed in this process.
+
+    Beyond the paper's star, a test that names no engine is given the event engine's, which defines the behaviour. Where
+    it can, the slotted engine must then agree. A user's class is run once only, as tests watch its calls.
+    """
+    setup = isinstance(scenario, Scenario) and "engine" not in options and setup_of(scenario)
+    both = setup and slotted.obstacle(setup) and not tiered.obstacle(setup)
+    dataset = wsnsim.run(scenario, **{"workers": 1, "engine": "events" if both else "auto"} | options).dataset
+    if both and not options and not list(own_models(setup)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", wsnsim.SimulationWarning)
+            assert_close(wsnsim.run(scenario, workers=1, engine="slotted").dataset, dataset)
+    return dataset
+
+
+def assert_close(first, second):
+    """As two engines' results must be."""
+    assert set(first.variables) == set(second.variables)
+    margins = [name for name in first if name.endswith(("margin", "low", "high"))]  # roots of differences of sums
+    xr.testing.assert_allclose(first.drop_vars(margins), second.drop_vars(margins), rtol=1e-9, atol=1e-12)
 
 
 def fates(dataset):

@@ -31,12 +31,18 @@ class LeastSquares(CompiledEstimator):
         }
 
     def adopt(self, state: State, estimate: Complexes) -> State:
-        """b moves so that the next solve, which raises the eigenvalues of Φ to the floor, gives the estimate."""
-        matrix, floor = state["matrix"], math.sqrt(len(estimate) * state["uncertainty"])
-        if floor and np.isfinite(matrix).all():
-            values, vectors = np.linalg.eigh(matrix)
-            matrix = matrix + (vectors * np.maximum(floor - values, 0)) @ vectors.conj().T
-        vector = state["vector"] + matrix @ (estimate - state["estimate"])
+        """b moves so that the next solve, which raises the eigenvalues of Φ to the floor, gives the estimate.
+
+        It takes a stack of states as well as one.
+        """
+        matrix, floor = state["matrix"], np.sqrt(np.shape(estimate)[-1] * state["uncertainty"])
+        if floor.any():
+            raised = (floor != 0) & np.isfinite(matrix).all(axis=(-2, -1))
+            values, vectors = np.linalg.eigh(matrix[raised])
+            lift = np.maximum(floor[raised][:, None] - values, 0)
+            matrix = matrix.copy()
+            matrix[raised] += (vectors * lift[:, None]) @ vectors.conj().swapaxes(1, 2)
+        vector = state["vector"] + (matrix @ (estimate - state["estimate"])[..., None])[..., 0]
         return state | {"estimate": estimate, "vector": vector}
 
     def compensation(self, stack: State, windows: Windows) -> Reals:

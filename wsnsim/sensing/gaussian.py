@@ -13,6 +13,8 @@ from wsnsim.core.streams import Cells, normals
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.signal import Signal
 
+_TILE = 512
+
 
 @dataclass(frozen=True)
 class Sensors:
@@ -42,6 +44,9 @@ class GaussianSignal:
         """z = [u, d] of each cell, as columns."""
         data = normals(self.seed, "signal", cells, self.path.length + 1)
         sensors, parameter = self.sensors, self.path.at(cells.run, times_ns)
+        if len(sensors.factors) == len(parameter) == 1:
+            _measure_alike(data, cells.node, sensors.factors[0], sensors.noise_spread, parameter[0])
+            return data
         _measure(
             data,
             cells.node,
@@ -71,3 +76,27 @@ def _measure(
             z[m, p] = u
             d += u * w[when, m]
         z[length, p] = d
+
+
+@kernel
+def _measure_alike(z: Complexes, node: Words, F: Complexes, noise: Reals, w: Complexes) -> None:
+    """The same with one F and one w for all. Going row by row then uses vector instructions, and skips zeros."""
+    length = len(w)
+    for first in range(0, len(node), _TILE):
+        part = slice(first, first + _TILE)
+        d, nodes = z[length, part], node[part]
+        for p in range(len(d)):
+            d[p] = complex(d[p].real * noise[nodes[p]], d[p].imag * noise[nodes[p]])
+        for m in range(length - 1, -1, -1):  # the rows above are still white
+            u, size = z[m, part], F[m, m].real
+            for p in range(len(u) if size != 1 else 0):
+                u[p] = complex(size * u[p].real, size * u[p].imag)
+            for j in range(m):
+                _add_multiple(u, F[m, j], z[j, part])
+            _add_multiple(d, w[m], u)
+
+
+@kernel
+def _add_multiple(total: Complexes, factor: complex, row: Complexes) -> None:
+    for p in range(len(row) if factor else 0):
+        total[p] += factor * row[p]

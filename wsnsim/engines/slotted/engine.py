@@ -36,7 +36,7 @@ def batch_runs(setup: Setup) -> int:
     return 1 << min(max(fitting, 1).bit_length() - 1, 8)
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc returns freed arrays to the system until it has seen a larger one freed.
 
     Without this, every block faults its pages in anew, which takes longer than the arithmetic.
@@ -51,7 +51,7 @@ def _grid(runs: int, steps: int, nodes: int) -> Cells:
 
 class SlottedEngine:
     def __init__(self, setup: Setup) -> None:
-        _keep_freed_memory()
+        keep_freed_memory()
         self._setup = setup
         scenario = setup.scenario
         self._chunk_steps = min(scenario.steps, max(1, _NUMBERS_AT_ONCE // (setup.nodes * (setup.length + 1))))
