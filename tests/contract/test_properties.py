@@ -33,6 +33,7 @@ def test_any_valid_scenario_runs_and_every_packet_has_one_fate(keys):
     assert packets["fate"].notna().all()
     counts = {"sample": dataset["fates"].sum("node"), "estimate": dataset.get("message_fates", 0 * dataset["fates"][0])}
     counts["broadcast"] = dataset.get("broadcast_fates", 0 * dataset["fates"][0])
+    counts["broadcast"] = counts["broadcast"].drop_sel(fate="no_route")  # copies that were never made
     for kind, counted in counts.items():
         traced = packets[packets["kind"] == kind]["fate"].value_counts().to_dict()
         assert traced == {fate: count for fate, count in counted.to_series().items() if count}

@@ -150,7 +150,7 @@ def test_points_that_raise_or_crash_their_worker_are_reported_and_the_rest_finis
     done = command("sweep", "paper-fading", *keys, *options, "--out", "out", "--json", cwd=tmp_path)
     first, crashed, raised, last = json.loads(done.stdout)["rows"]
     assert done.returncode == 1 and "estimators.faulty.fault=raise" in done.stderr
-    assert crashed["error"] and raised["error"] == "ArithmeticError: no good"
+    assert crashed["error"] and raised["error"].startswith("ArithmeticError: no good; In Faulty, at node sink")
     assert raised["steady_msd_db"] is None and first["steady_msd_db"] == last["steady_msd_db"] < 0
 
 

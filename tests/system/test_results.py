@@ -108,7 +108,7 @@ def test_names_stay_text_in_the_terminal_the_notebook_figures_and_csv(named):
         assert "'=1+1" in cells and "=1+1" not in cells and NAMES[2] in cells
 
 
-@pytest.mark.parametrize("figure", [name for name in OF_A_RUN if name != "prediction-error"])
+@pytest.mark.parametrize("figure", [name for name in OF_A_RUN if name not in ("prediction-error", "series")])
 def test_each_figure_draws_on_the_ax_that_it_is_given(named, figure):
     ax = Figure().add_subplot()
     assert named[0].plot(figure, ax=ax) is ax

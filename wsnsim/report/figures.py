@@ -43,7 +43,7 @@ def figures_of(dataset: xr.Dataset) -> dict[str, Figure]:
         return _of_a_sweep(dataset)
     dull = {
         "latency": not float(dataset["mean_latency_s"]) > 0,
-        "msd-time": dataset.attrs["engine"] == "slotted",
+        "msd-time": dataset.attrs["engine"] == "slotted" and "head_msd" not in dataset and "energy_j" not in dataset,
     }
     return {
         name: each

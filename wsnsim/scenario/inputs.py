@@ -51,7 +51,7 @@ def _head_ids(placement: Placement) -> list[str]:
 
 
 class Inputs:
-    def __init__(self, network: Network, recording: Recording | None, seed: int, tiers: Sequence[Tier]) -> None:
+    def __init__(self, network: Network, recording: Recording | None, seed: int, tiers: Sequence[Tier] = ()) -> None:
         self.digests: dict[str, str] = {}
         self.warnings: list[str] = []  # given already, and kept for a result to record
         self._network = network

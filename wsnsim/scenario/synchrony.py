@@ -46,10 +46,12 @@ def asynchronous_settings(setup: Setup) -> Iterator[str]:
 
 
 def context_settings(setup: Setup) -> Iterator[str]:
-    """The keys of the estimators and combiners that ask for a context, which only the event engine gives."""
+    """The keys of users' estimators and combiners that ask for a context, which only the event engine gives."""
     scenario = setup.scenario
     yield from (f"estimators.{each.name}" for each in scenario.estimators if asks_for_context(each.update))
-    yield from (f"tiers.{n}.combiner" for n, tier in enumerate(scenario.tiers) if takes_context(tier.combiner))
+    for place, tier in enumerate(scenario.tiers):
+        if takes_context(tier.combiner) and not tier.combiner.built_in():
+            yield f"tiers.{place}.combiner"
 
 
 def samples_on_the_period(setup: Setup) -> bool:

@@ -102,7 +102,7 @@ class Sweep:
 
 
 def _in_one_line(error: BaseException) -> str:
-    return " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+    return "; ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
 
 
 def _stack(points: list[Variables], axes: Axes) -> Variables:
