@@ -117,14 +117,17 @@ except KeyboardInterrupt:
         assert gone(running)
 
 
-@pytest.mark.parametrize("largest_file", [20_000, 200_000])
+@pytest.mark.parametrize("largest_file", [20_000, 300_000])
 def test_after_the_disk_refuses_a_write_the_same_command_resumes(largest_file, tmp_path, unbroken):
-    """The smaller limit stops a checkpoint, and the larger one the result."""
+    """The smaller limit stops a checkpoint, and the larger one the result.
+
+    A checkpoint holds 52 kB for each block of runs. One worker finishes them in order, so there are at most four.
+    """
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
 
-    failed = command(*SWEEP, "--out", tmp_path, preexec_fn=limit)
+    failed = command(*SWEEP, "--workers", 1, "--out", tmp_path, preexec_fn=limit)
     assert failed.returncode == 1 and "File too large" in failed.stderr and "Traceback" not in failed.stderr
     assert len(checkpoints(tmp_path)) == (4 if largest_file > 20_000 else 0)
     assert not (tmp_path / "result.nc").exists() and not list(tmp_path.rglob("*partial"))
