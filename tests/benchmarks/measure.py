@@ -17,6 +17,7 @@ import numpy as np
 
 import wsnsim
 from tests.benchmarks import baselines
+from tests.benchmarks.files import measure_recording
 from tests.benchmarks.networks import diffusion_ring
 from wsnsim import Scenario
 
@@ -182,7 +183,14 @@ def sweeps():
         )
 
 
-SECTIONS = {each.__name__: each for each in (engines, workers, nodes, memory, theory, csma, clusters, tiers, sweeps)}
+def files():
+    cost = measure_recording()
+    seconds = f"{cost['seconds']:.1f} s of CPU, {cost['ratio']:.1f}× `read_csv`"
+    print(f"| Loading a recording of 2.3 million rows | {seconds} | {cost['peak_mib']:,.0f} MiB | | |", flush=True)
+
+
+_ALL = engines, workers, nodes, memory, theory, csma, clusters, tiers, sweeps, files
+SECTIONS = {each.__name__: each for each in _ALL}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wsnsim.SimulationWarning)

@@ -3,6 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import wsnsim
 from tests.support import PARAMETER, PERFECT, run
@@ -175,3 +176,15 @@ def test_in_a_star_a_sensors_step_size_is_that_of_its_samples():
     u, d = np.array([[1.0], [2.0]]), np.array([3.0, 5.0])
     w = wsnsim.BcClms(step_size=[0.1, 0.01]).fit(u, d, sender=[0, 1], noise_variance=0.5)
     np.testing.assert_allclose(w[:, 0], [0.3, 0.3 + 0.01 * (2 * (5 - 2 * 0.3) + 0.5 * 0.3)])
+
+
+def test_a_delay_past_the_wait_is_warned_of_and_one_within_it_leaves_nothing_stale():
+    late, timely = (wsnsim.run(agents(order="consensus", delay_s=each), workers=1) for each in (0.7, 0.1))
+    assert any("less than the delay" in each for each in late.warnings)
+    assert not any("less than the delay" in each for each in timely.warnings)
+    assert timely.dataset["message_fates"].sel(fate="used") == timely.dataset["message_fates"].sum() == 12 * 29
+
+
+def test_the_map_names_every_agent():
+    ax = wsnsim.run(agents(), workers=1).plot("map", ax=Figure().add_subplot())
+    assert {text.get_text() for text in ax.texts} == set("01234")

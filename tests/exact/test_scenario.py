@@ -163,3 +163,10 @@ def test_work_that_cannot_fit_in_memory_is_refused_at_once(monkeypatch):
         wsnsim.sweep(paper(steps=10**6), {"seed": range(1000)})
     with pytest.raises(InputError, match="more than 10,000 points"):
         wsnsim.sweep(paper(), {"seed": range(10**12)})
+
+
+def test_scenarios_compare_by_their_keys():
+    assert Scenario.load("clustered") == Scenario.load("clustered") != Scenario.load("clustered", seed=2)
+    pair = [{"kind": "matrix", "weights": np.eye(20)}] * 2
+    first, second = (Scenario.load("diffusion", {"tiers.0.combiner": each}) for each in pair)
+    assert first == second

@@ -33,7 +33,7 @@ class AgentWeights(Combiner):
 class HastingsWeights(AgentWeights):
     """Agent k gives neighbour l the weight σ_k² / max(n_k σ_k², n_l σ_l²), and keeps the rest.
 
-    σ² is ``signal.noise_variance``, and n counts an agent and its neighbours.
+    σ² is ``signal.noise_variance`` plus the power of any impulses, and n counts an agent and its neighbours.
     """
 
     kind = "hastings"
@@ -76,6 +76,12 @@ with warnings.catch_warnings():
         def by_giver(self) -> Reals:
             matrix = np.array(self.weights)
             return matrix if _misfit(matrix.T) > _misfit(matrix) + 1e-9 else matrix.T
+
+        def __eq__(self, other: object) -> bool:  # Pydantic's would trip over the cached array
+            return isinstance(other, GivenWeights) and self.weights == other.weights
+
+        def __hash__(self) -> int:
+            return hash(self.weights)
 
         def check(self) -> None:
             if _misfit(self.by_giver) > _ROUNDING:

@@ -75,7 +75,7 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     if lost.any():
         ax.scatter(points[lost, 0], points[lost, 1], s=16, c="black", marker="x", linewidths=0.8, label="no route")
     if len(ids) <= 25:
-        for name in ids[:-1]:
+        for name in np.array(ids)[roles != "sink"].tolist():
             ax.annotate(
                 literal(name),
                 tuple(places[name]),

@@ -78,6 +78,18 @@ def _read_before_combining(setup: Setup) -> Findings:
         )
 
 
+def _late_neighbors(setup: Setup) -> Findings:
+    tiers, level = setup.scenario.tiers, setup.levels[-1]
+    if not tiers or tiers[-1].mode != "diffusion" or isinstance(level.delay_s, Delay):
+        return
+    if not isinstance(tiers[-1].combiner, NoCooperation) and setup.grid.ns(np.max(level.delay_s)) > setup.waits_ns[-1]:
+        yield (
+            f"{level.prefix}wait_s",
+            f"is {setup.waits_ns[-1] / NS_PER_S:g} s, less than the delay, so neighbours' estimates are combined in a "
+            "later step. That slows learning as a smaller step size does.",
+        )
+
+
 def _short_feedback(setup: Setup) -> Findings:
     for place, (lower, upper) in enumerate(itertools.pairwise(setup.scenario.tiers)):
         if upper.feedback and lower.mode == "combine" and not lower.feedback:
@@ -134,7 +146,7 @@ def _coarse_steps(setup: Setup) -> Findings:
     signal = setup.scenario.signal
     rounding = [(level.prefix, level.grid) for level in setup.sample_levels if level.grid]
     compensates = any(hasattr(each, "link_noise_variance") for each in setup.scenario.estimators)
-    if not (rounding and compensates and signal.parameter):
+    if not (rounding and compensates and signal.parameter) or all_are_agents(setup.scenario.tiers):
         return
     covariances, which = signal.covariances(setup.nodes)
     weakest = np.einsum("kmm->km", covariances).real.min(axis=1)[which]
@@ -166,6 +178,7 @@ def _head_clocks(setup: Setup) -> Findings:
 _FINDERS = (
     _long_waits,
     _read_before_combining,
+    _late_neighbors,
     _short_feedback,
     _old_estimates,
     _mixed_path_loss,

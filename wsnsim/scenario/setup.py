@@ -26,7 +26,7 @@ from wsnsim.topology.layouts import place
 Source = Samples  # what ``Setup.source`` gives the engines
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # its scenario holds it, so comparing by value would go round for ever
 class Setup:
     scenario: Settings
     deployment: Deployment  # of the first run

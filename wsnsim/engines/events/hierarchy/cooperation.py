@@ -30,7 +30,9 @@ class Cooperation:
         """Agents send, wait, and combine as their update is due. In consensus the update does not see the result."""
         env, tier = self._env, self._tiers[place]
         for step, time_ns in enumerate(self._setup.step_times_ns.tolist()):
-            yield At(env, max(0, time_ns - self._setup.waits_ns[place]), PREPARE)
+            if (sending_ns := time_ns - self._setup.waits_ns[place]) < 0:
+                continue
+            yield At(env, sending_ns, PREPARE)
             if (step + 1) % tier.every == 0:
                 self._send(place)
             yield At(env, time_ns, PREPARE)
