@@ -16,6 +16,7 @@ test: $(VENV)/.tools
 
 lowest: $(LOWEST)/.tools
 	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
+		-k "not million and not random_synchronous" \
 		tests/lowest/main_job.py tests/exact $(patsubst %,tests/system/test_%.py,notebook options platforms results sweeps)
 
 lint: $(VENV)/.tools

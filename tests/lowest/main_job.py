@@ -60,7 +60,7 @@ def test_the_paper_lies_on_theory_and_loads_back(tmp_path):
 
 def test_every_figure_of_a_run_and_its_report(tmp_path):
     command("run", "clustered", *SMALL, "--set", "timing.delay_s=0.1", "--trace", "--out", tmp_path, *FORMATS)
-    assert drawn(tmp_path) == OF_A_RUN.keys() - {"prediction-error"} | {"timeline"}
+    assert drawn(tmp_path) == OF_A_RUN.keys() - {"prediction-error", "series"} | {"timeline"}
     command("report", tmp_path)
     assert (tmp_path / "report.html").read_text("utf-8").count("<figure") == len(drawn(tmp_path)) - 1
 

@@ -14,8 +14,6 @@ from wsnsim.core import limits
 from wsnsim.core.arrays import Reals
 from wsnsim.core.rules import parse_complex
 
-Texts = Any  # an array of NumPy's StringDType
-
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null", "none", "-", "--", "–", "—", "?"}
 MISSING_BYTES = max(len(cell.encode()) for cell in _MISSING)
 _SUMMARIES = {"total", "totals", "grand total", "subtotal", "sum", "average", "mean"}
@@ -30,10 +28,10 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def plain_numbers(texts: Texts) -> Reals:
-    """The real numbers with no mark but a decimal point, all at once. Other cells give NaN."""
+def plain_numbers(texts: Any) -> Reals:
+    """From an array of bytes: the real numbers with no mark but a decimal point, all at once. Other cells give NaN."""
     values = np.full(len(texts), math.nan)
-    plain = (np.strings.lstrip(texts, "0123456789.eE+-") == "") & (np.strings.lstrip(texts, ".eE+-") != "")
+    plain = (np.char.lstrip(texts, b"0123456789.eE+-") == b"") & (np.char.lstrip(texts, b".eE+-") != b"")
     with suppress(ValueError), np.errstate(over="ignore", under="ignore"):
         values[plain] = texts[plain].astype(float)
     return np.where(np.abs(values) <= limits.MAGNITUDE, values, math.nan)

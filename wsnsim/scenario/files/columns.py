@@ -9,12 +9,10 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.dtypes import StringDType
 
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.errors import InputError, listing
 from wsnsim.scenario.files import cells, dates
-from wsnsim.scenario.files.cells import Texts
 from wsnsim.scenario.files.grid import Encoded
 from wsnsim.scenario.files.layout import Layout, Names
 from wsnsim.scenario.files.text import fault
@@ -51,14 +49,14 @@ class Column:
         return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
 
     @cached_property
-    def texts(self) -> Texts:
+    def texts(self) -> list[str]:
         """In order of first appearance."""
-        return np.strings.strip(self.rows[self.first_rows].astype(StringDType()))
+        return [cell.decode().strip() for cell in self.rows[self.first_rows].tolist()]
 
     @cached_property
     def missing(self) -> Flags:
         """For each row."""
-        missing = np.strings.str_len(self.rows) <= cells.MISSING_BYTES
+        missing = np.char.str_len(self.rows) <= cells.MISSING_BYTES
         short = self.take(missing)
         missing[missing] = np.fromiter(map(cells.is_missing, short.texts), bool)[short.codes]
         return missing
@@ -118,9 +116,9 @@ class Table:
         def parse(cell: str) -> complex:
             return math.nan if cell.casefold() in words else self._number(cell)
 
-        values = np.full(len(each.texts), math.nan, np.complex128)
+        values = np.full(len(each.first_rows), math.nan, np.complex128)
         if self._decimal_marks == {"."}:
-            values[:] = cells.plain_numbers(each.texts)
+            values[:] = cells.plain_numbers(each.rows[each.first_rows])
         rest = np.flatnonzero(np.isnan(values))
         values[rest] = self._parse(each, rest, parse, math.nan if gaps else None)
         values[np.isin(values, marks)] = math.nan
@@ -156,7 +154,7 @@ class Table:
             return np.asarray(values - np.nanmin(values))
         if each.missing.any() and not gaps:
             raise self.fault(int(each.missing.argmax()), each, _NO_VALUE)
-        texts = given.rows.astype(StringDType()).tolist()
+        texts = [cell.decode() for cell in given.rows.tolist()]
         seconds = np.full(len(self.lines), math.nan)
         try:
             seconds[~each.missing] = dates.elapsed_seconds(texts)
@@ -175,7 +173,7 @@ class Table:
         values = []
         for code in codes:
             try:
-                if not cells.is_missing(text := column.texts[code]):
+                if not cells.is_missing(text := column[column.first_rows[code]]):
                     values.append(parse(text))
                 elif gap is None:
                     raise ValueError(_NO_VALUE)

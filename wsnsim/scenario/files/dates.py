@@ -37,13 +37,13 @@ def is_compact_date(cell: str) -> bool:
 def joined(parts: Sequence[Encoded]) -> Encoded:
     """One text from a date and a time, or from year, month, day and perhaps hour, minute and second."""
     separators = " " * len(parts)
-    if len(parts) >= 3 and all(np.strings.isdigit(part).any() for part in parts[:3]):
-        padded = [np.where(np.strings.str_len(part) == 1, np.strings.add(b"0", part), part) for part in parts]
+    if len(parts) >= 3 and all(np.char.isdigit(part).any() for part in parts[:3]):
+        padded = [np.where(np.char.str_len(part) == 1, np.char.add(b"0", part), part) for part in parts]
         parts = [*padded, *np.full((3, 1), b"00")]
         separators = "-- ::"
     rows = parts[0]
     for separator, part in zip(separators, parts[1:], strict=False):
-        rows = np.strings.add(np.strings.add(rows, separator.encode()), part)
+        rows = np.char.add(np.char.add(rows, separator.encode()), part)
     return rows
 
 

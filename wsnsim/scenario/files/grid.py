@@ -19,6 +19,7 @@ Encoded = NDArray[np.bytes_]  # cells in UTF-8: millions of Python strings would
 _END_MARKER = re.compile(r"\W*(?:eof|end|end\W+of\W+(?:the\W+)?[a-z]+)\W*", re.IGNORECASE)
 # pandas pads a short row and cuts a long one. A cell added to each line shows where the line ended.
 _LAST_CELL = "\x01"
+_COMMA = "\x03"
 _BLOCK_CELLS = 500_000
 _CELL_BYTES = (32, 256)  # the room that is tried for a cell
 
@@ -69,7 +70,7 @@ def read_grid(path: str, text: str, layout: Layout, shape: Shape, places: Collec
         raise _misfit(path, lines[shape.first.line - 1], layout.delimiter, shape.first, shape.model)
     for place in places:
         if columns[place].itemsize == (most := _CELL_BYTES[-1]):
-            line = int(np.strings.str_len(columns[place]).argmax()) + 1
+            line = int(np.char.str_len(columns[place]).argmax()) + 1
             raise fault(path, line, f"the cell in column {place + 1} is too long; expected under {most} bytes")
     return Grid({place: columns[place][kept] for place in places}, np.flatnonzero(kept) + 1, short_lines)
 
@@ -148,7 +149,8 @@ def _split_block(text: str, delimiter: str, places: list[int]) -> list[Encoded]:
     import pandas as pd  # slow to import, and most scenarios name no file
 
     sign = delimiter if delimiter.isascii() else "\x02"  # pandas takes one byte
-    data = text.replace(delimiter, sign).encode()
+    hide_commas = sign == " " and "," in text  # pandas 2.1 would split at them too
+    data = (text.replace(",", _COMMA) if hide_commas else text.replace(delimiter, sign)).encode()
     for room in _CELL_BYTES:
         block = pd.read_csv(
             io.BytesIO(data),
@@ -161,7 +163,9 @@ def _split_block(text: str, delimiter: str, places: list[int]) -> list[Encoded]:
             low_memory=False,
         )
         columns = [np.asarray(block[name], f"S{room}") for name in block]
-        sizes = [np.strings.str_len(column).max() for column in columns]
+        sizes = [np.char.str_len(column).max() for column in columns]
         if max(sizes) < room:
             break
-    return [np.strings.strip(column.astype(f"S{max(size, 1)}")) for column, size in zip(columns, sizes, strict=True)]
+    if hide_commas:
+        columns = [np.char.replace(column, _COMMA.encode(), b",") for column in columns]
+    return [np.char.strip(column.astype(f"S{max(size, 1)}")) for column, size in zip(columns, sizes, strict=True)]
