@@ -117,7 +117,8 @@ def test_bc_clms_stays_unbiased_through_the_hierarchy_and_clms_does_not(tier):
     online = {"kind": "bc-clms", "name": "online", "step_size": 0.03, "link_noise_variance": "online"}
     estimators = [wsnsim.Clms(step_size=0.03), wsnsim.BcClms(step_size=0.03), online]
     tiers = [tier | {"clustering": {"kind": "k-means", "clusters": 3}}]
-    dataset = run(ring({"link.noise_variance": 0.2}, nodes=12, runs=240, steps=300, tiers=tiers, estimators=estimators))
+    scenario = ring({"link.noise_variance": 0.2}, nodes=12, runs=240, steps=300, tiers=tiers, estimators=estimators)
+    dataset = run(scenario, engine="slotted")
     assert bias_misses(dataset, "bc-clms") <= 1
     assert bias_misses(dataset, "online") <= 1
     assert bias_misses(dataset, "clms") > 3
