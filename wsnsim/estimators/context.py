@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,4 +32,9 @@ class Context:
 
 
 def asks_for_context(method: Callable[..., Any]) -> bool:
-    return "context" in inspect.signature(method).parameters
+    return _has_context(getattr(method, "__func__", method))
+
+
+@lru_cache(maxsize=256)  # each batch of runs asks again
+def _has_context(function: Callable[..., Any]) -> bool:
+    return "context" in inspect.signature(function).parameters
