@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 ENERGY_USES = ("transmit", "receive", "aggregate", "listen", "sleep")
+TRANSMIT, RECEIVE, AGGREGATE, LISTEN, SLEEP = range(len(ENERGY_USES))
 LATENCY_BIN_RATIO = 1.01
 LATENCY_BINS = 4400  # from 1 ns to beyond the longest run
 

@@ -44,13 +44,13 @@ class Controls:
 
     def __post_init__(self) -> None:
         self.freshest_ns = np.zeros(len(self.sensors), np.int64)
-        self.last_sample_ns = [-1] * len(self.sensors)
+        self._last_sample_ns = [-1] * len(self.sensors)
         self.awaited: defaultdict[int, simpy.Event] = defaultdict(self.env.event)
         self._taken = [0] * len(self.sensors)
         self._steerings: dict[int, Steering] = {}
 
     def on_sampled(self, packet: Packet) -> None:
-        self.last_sample_ns[packet.node] = packet.sampled_ns
+        self._last_sample_ns[packet.node] = packet.sampled_ns
         self._taken[packet.node] = max(self._taken[packet.node], packet.number + 1)
 
     def on_delivered(self, packet: Packet) -> None:
@@ -62,7 +62,7 @@ class Controls:
 
     def steering(self, sensor: int) -> Steering:
         if sensor not in self._steerings:
-            so_far = self._taken[sensor], self.last_sample_ns[sensor]
+            so_far = self._taken[sensor], self._last_sample_ns[sensor]
             self._steerings[sensor] = Steering(self.env, self.setup, self.source, self.sensors[sensor], *so_far)
         return self._steerings[sensor]
 

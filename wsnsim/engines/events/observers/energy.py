@@ -13,11 +13,9 @@ from wsnsim.engines.events.node import DrainingNode, Node
 from wsnsim.engines.events.packet import Leg
 from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.scheduling import Environment
-from wsnsim.engines.tally import ENERGY_USES, Tally
+from wsnsim.engines.tally import AGGREGATE, ENERGY_USES, LISTEN, RECEIVE, SLEEP, TRANSMIT, Tally
 from wsnsim.radio.energy import Energy, amplifier_w
 from wsnsim.scenario.organizer import Organizer
-
-TRANSMIT, RECEIVE, AGGREGATE, LISTEN, SLEEP = range(len(ENERGY_USES))
 
 
 class Battery:

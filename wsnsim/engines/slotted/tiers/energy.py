@@ -9,11 +9,9 @@ from wsnsim.core.rules import of_nodes
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.slotted.tiers.channels import Flow
 from wsnsim.engines.slotted.tiers.circuit import Circuit
-from wsnsim.engines.tally import ENERGY_USES, Tally
+from wsnsim.engines.tally import AGGREGATE, ENERGY_USES, LISTEN, RECEIVE, SLEEP, TRANSMIT, Tally
 from wsnsim.radio.energy import Energy, amplifier_w
 from wsnsim.scenario.setup import Setup
-
-TRANSMIT, RECEIVE, AGGREGATE, LISTEN, SLEEP = range(len(ENERGY_USES))
 
 
 class _Charges(NamedTuple):
