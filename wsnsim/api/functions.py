@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.datasets.dataset import RESULT_FILE, read_dataset
 from wsnsim.study.experiments.axes import Axes
+from wsnsim.study.experiments.listeners import Theory
+from wsnsim.study.experiments.predicting import Effort, Method, predict_all
 from wsnsim.study.experiments.single import Single
 from wsnsim.study.experiments.sweep import Sweep
 from wsnsim.study.experiments.trace import check_traceable, trace_run
@@ -29,7 +32,7 @@ from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace
 from wsnsim.study.running.memory import check_memory
 from wsnsim.study.running.tasks import Engine
-from wsnsim.theory import prediction
+from wsnsim.theory.prediction import Prediction
 
 
 def _scenario(source: Scenario | Place) -> Scenario:
@@ -58,6 +61,7 @@ def run(
     figures: Sequence[str] = FIGURES,
     save_trace: bool = False,
     keep_runs: bool = False,
+    theory: bool | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Simulate a scenario, a scenario file or a preset.
@@ -67,8 +71,13 @@ def run(
     With ``out``, finished runs are saved there as they come, and the same call resumes. The folder gets
     the result, CSV files, figures in the formats of ``figures``, and with ``save_trace`` the first run's trace.
     ``keep_runs`` adds each run's own learning curve to the result, as ``run_msd``.
+
+    Where there is no closed form, semi-analytic theory listens to some of the runs, if that adds under a quarter to
+    the time. With ``theory=True`` it listens to all, and with ``False`` to none. The simulated numbers stay the same.
     """
-    scenario, options = _scenario(scenario), Options(engine, workers, scheduler, ci_width_db, max_runs)
+    if theory not in (None, True, False):
+        raise refusal(theory, "True, False or None; for theory alone, call wsnsim.predict", "theory")
+    scenario, options = _scenario(scenario), Options(engine, workers, scheduler, ci_width_db, max_runs, theory)
     if save_trace:
         if out is None:
             raise InputError("a trace needs a folder to go to; give --out (out=), or call wsnsim.trace")
@@ -96,14 +105,20 @@ def sweep(
     out: Place | None = None,
     force: bool = False,
     figures: Sequence[str] = FIGURES,
+    theory: Theory = None,
     progress: bool | None = None,
 ) -> SweepResult:
     """Simulate the grid of the values in ``over``, a list of ``points``, or the grid at each point.
 
     Keys are those of ``Scenario.replace``, and the options those of ``run``. Every point is validated before
     any runs. One that fails while running is reported in a warning and in ``failures``, and the rest finish.
+
+    With ``theory="only"``, each run gives the exact mean on its schedule in place of one draw of the data. A few
+    runs then give smooth curves.
     """
-    options = Options(engine, workers, scheduler, ci_width_db, max_runs)
+    if theory not in (None, True, False, "only"):
+        raise refusal(theory, 'True, False, "only" or None', "theory")
+    options = Options(engine, workers, scheduler, ci_width_db, max_runs, theory)
     study = Sweep(_scenario(scenario), Axes.of(over, points), options)
     return SweepResult(_carry_out(study, options, out, force, figures, progress, dict))
 
@@ -140,11 +155,24 @@ def _extends(study: Single | Sweep, folder: Path) -> bool:
     return False
 
 
-def predict(scenario: Scenario | Place) -> prediction.Prediction:
-    """The exact theory of each estimator, or the reason that there is none."""
-    setup = _with_cautions(_scenario(scenario))
-    check_memory(setup, "theory")
-    return prediction.predict(setup)
+def predict(
+    scenario: Scenario | Place,
+    *,
+    method: Method = "auto",
+    ci_width_db: float = Effort.ci_width_db,
+    max_schedules: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Prediction:
+    """The theory of each estimator, or the reason that there is none.
+
+    It is the closed form where there is one, unless ``method`` is "semi-analytic". Elsewhere it simulates only the
+    network's schedule, and averages over data and noise exactly. The schedules double until the steady MSD's 95%
+    interval is ``ci_width_db`` wide, or there are ``max_schedules``. Default: about a minute's worth, at most 4,096.
+    """
+    scenario, effort = _scenario(scenario), Effort(ci_width_db, max_schedules, workers)
+    check_memory(_with_cautions(scenario), "theory")
+    return predict_all(scenario, method, effort, partial(showing, progress, unit="schedules"))
 
 
 def tune(

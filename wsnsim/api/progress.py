@@ -14,7 +14,7 @@ _QUIET_S, _LOG_EVERY_S = 0.7, 10.0
 
 
 @contextmanager
-def showing(wanted: bool | None, runs: int) -> Iterator[Progress]:
+def showing(wanted: bool | None, runs: int, unit: str = "runs") -> Iterator[Progress]:
     """A bar in a terminal. Elsewhere, if ``wanted`` is True, a line now and then.
 
     A thread does the showing, so that there is a sign of life during one long run too.
@@ -23,7 +23,7 @@ def showing(wanted: bool | None, runs: int) -> Iterator[Progress]:
     if wanted is False or not (wanted or console.is_terminal):
         yield lambda done, total: None
         return
-    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "runs", bars.TimeElapsedColumn(), bars.TimeRemainingColumn()
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), unit, bars.TimeElapsedColumn(), bars.TimeRemainingColumn()
     bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False)
     task, began, finished = bar.add_task("", total=runs), time.monotonic(), threading.Event()
 
@@ -36,7 +36,7 @@ def showing(wanted: bool | None, runs: int) -> Iterator[Progress]:
     def log() -> None:
         while not finished.wait(max(_LOG_EVERY_S, (time.monotonic() - began) / 10)):
             (state,) = bar.tasks
-            console.print(f"{state.completed:,.0f} of {state.total:,.0f} runs after {time.monotonic() - began:.0f} s")
+            console.print(f"{state.completed:,.0f} of {state.total:,.0f} {unit} after {time.monotonic() - began:.0f} s")
 
     thread = threading.Thread(target=draw if console.is_terminal else log, daemon=True)
     thread.start()

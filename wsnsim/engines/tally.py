@@ -13,12 +13,23 @@ LATENCY_BINS = 4400  # from 1 ns to beyond the longest run
 
 @dataclass
 class Tally:
-    """``sums`` are totals over the runs; a key that is absent counts as zero. ``per_run`` has a row a run."""
+    """``sums`` are totals over the runs, and ``per_run`` has a row a run. Some runs may lack a key."""
 
     sums: dict[str, Any] = field(default_factory=dict)
     per_run: dict[str, Any] = field(default_factory=dict)
 
     def __add__(self, later: "Tally") -> "Tally":
         both = {key: self.sums[key] + later.sums[key] for key in self.sums.keys() & later.sums.keys()}
-        rows = {key: np.concatenate([values, later.per_run[key]]) for key, values in self.per_run.items()}
-        return Tally(self.sums | later.sums | both, rows)
+        shared = self.per_run.keys() & later.per_run.keys()
+        rows = {key: np.concatenate([self.per_run[key], later.per_run[key]]) for key in shared}
+        return Tally(self.sums | later.sums | both, self.per_run | later.per_run | rows)
+
+    def prefixed(self, prefix: str) -> "Tally":
+        return Tally(*({prefix + key: each for key, each in part.items()} for part in (self.sums, self.per_run)))
+
+    def under(self, prefix: str) -> "Tally":
+        """The part that ``prefixed`` made."""
+        parts = (
+            {key: each for key, each in part.items() if key.startswith(prefix)} for part in (self.sums, self.per_run)
+        )
+        return Tally(*({key.removeprefix(prefix): each for key, each in part.items()} for part in parts))

@@ -25,6 +25,7 @@ class Snapshot:
     idle: list[int]  # dedicated heads with no member
     parts: list[list[int]]  # of the diffusion tier, with no link between them; the largest first
     unlinked: list[tuple[int, int]]  # pairs of agents that a matrix of weights joins, and no link does
+    heads: int  # in all tiers
 
     @classmethod
     def of(cls, setup: Setup, run: int = 0) -> "Snapshot":
@@ -58,7 +59,7 @@ class Snapshot:
         sites = slice(None if deployment.has_sink else -1)
         positions_m = None if deployment.positions_m is None else deployment.positions_m[sites]
         described = ids[sites], positions_m, roles[sites], clusters[sites]
-        return cls(*described, links, unrouted, isolated, idle, parts, unlinked)
+        return cls(*described, links, unrouted, isolated, idle, parts, unlinked, sum(map(len, plan.heads)))
 
     def concerns(self, min_delivery: float) -> Iterator[str]:
         weak = sorted({sender for sender, _, _, share in self.links if share < min_delivery})

@@ -1,5 +1,6 @@
 """A scenario with its files read and its defaults filled in: what theory and the engines work from."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Stream
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.core.units import NS_PER_S
+from wsnsim.estimators import Estimator
 from wsnsim.scenario.files.cells import natural_order
 from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.levels import Level, LinkMap, stack_levels
@@ -26,6 +28,21 @@ from wsnsim.topology.layouts import place
 Source = Samples  # what ``Setup.source`` gives the engines
 
 
+@dataclass(frozen=True)
+class Listening:
+    """The runs along whose schedules theory carries the moments of some estimators."""
+
+    runs: range
+    estimators: tuple[int, ...]  # their places
+    seconds: float  # that each of these runs is guessed to take longer
+    lines: float  # in each schedule, roughly
+    alone: bool  # do the moments take the place of the simulated errors?
+
+    def among(self, runs: range) -> range:
+        own = self.runs
+        return own[bisect_left(own, runs.start) : bisect_left(own, runs.stop)]
+
+
 @dataclass(frozen=True, eq=False)  # its scenario holds it, so comparing by value would go round for ever
 class Setup:
     scenario: Settings
@@ -35,6 +52,7 @@ class Setup:
     file_warnings: tuple[str, ...]  # given when the files were read
     keeps_runs: bool = False  # each run's own curve
     keeps_mean_error: bool = True  # its curve is most of a result's size
+    listening: Listening | None = None
 
     @classmethod
     def of(cls, scenario: Settings) -> "Setup":
@@ -107,6 +125,11 @@ class Setup:
     def uses_raw_packets(self) -> bool:
         """Does some estimator take them with no alarm and no equalizer?"""
         return not all(estimator.equalized for estimator in self.scenario.estimators)
+
+    def unbounded_levels(self, estimator: Estimator) -> list[Level]:
+        """Those whose equalizers give this estimator noise of infinite variance."""
+        forwarded = bool(self.scenario.tiers) or self.scenario.network.routing != "direct"  # such nodes equalize
+        return [level for level in self.levels if level.link.equalizer_unbounded and (estimator.equalized or forwarded)]
 
     @property
     def sample_levels(self) -> list[Level]:

@@ -1,4 +1,4 @@
-"""What theory says about each estimator of a scenario, or why it says nothing."""
+"""What theory says about each estimator of a scenario, and the closed form that says it on the synchronous star."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -11,11 +11,12 @@ from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Reals
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.units import to_db
-from wsnsim.estimators import BcClms, Clms, ConventionalClms, Estimator
+from wsnsim.estimators import BcClms, Estimator
 from wsnsim.estimators.lms import Lms
 from wsnsim.radio.fading import Fading
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings
+from wsnsim.theory import reach
 from wsnsim.theory.curves import learning_curve, mean_transient, steady_msd
 from wsnsim.theory.moments import Moments, link_moments
 from wsnsim.theory.paper import paper_approximation
@@ -23,24 +24,54 @@ from wsnsim.theory.recursion import Recursion, Statistics
 
 MomentsOf = Callable[[bool], Moments]  # of equalized packets, or of raw ones
 _SETTLED = 0.02  # about 0.1 dB
+EXACT, SEMI_ANALYTIC = "exact", "semi-analytic"
+_CURVES = "msd", "mean_error", "msd_ci", "head_msd"
 
 
 @dataclass(frozen=True)
 class EstimatorPrediction:
-    """A value is None where theory has no answer, and ``note`` then says why."""
+    """The theory of one estimator. A value is None where theory has no answer, and ``note`` then says why."""
 
     steady_msd_db: float | None = None
+    """The closed form's limit of the MSD; or the semi-analytic mean over the last fifth of the steps."""
     bias: Complexes | None = None
-    """w° − lim E[w]."""
+    """w° − E[w], in the limit or over the last fifth likewise."""
     max_step_size_mean: float | None = None
+    """Past this step size the mean of the estimate diverges. Only the closed form gives it."""
     max_step_size_mean_square: float | None = None
+    """Past this step size the MSD diverges. Only the closed form gives it."""
     paper_approximation_msd_db: float | None = None
+    """The small-step formula of Abdolee and Champagne for BC-CLMS's steady MSD."""
     msd: Reals | None = field(default=None, repr=False)
-    """After each update, linear."""
+    """The learning curve: the MSD at each step, linear."""
     mean_error: Complexes | None = field(default=None, repr=False)
+    """E[w° − w], shaped (steps, length)."""
     settles: bool | None = None
     """Is the steady state reached by the last fifth of the scenario's steps?"""
     note: str | None = None
+    """Why a value is missing, or what to keep in mind when reading it."""
+    method: str | None = None
+    """The closed form is "exact". Exact moments on simulated schedules are "semi-analytic"."""
+    steady_msd_ci_db: list[float] | None = None
+    """The 95% interval of a semi-analytic ``steady_msd_db``. It has no width if the network is not random."""
+    schedules: int | None = None
+    """How many schedules the semi-analytic values are the mean of."""
+    head_steady_msd_db: dict[str, float | None] | None = None
+    """By head: its own steady MSD, or None if it is never in office in the last fifth."""
+    msd_ci: Reals | None = field(default=None, repr=False)
+    """The lower and the upper end of a semi-analytic curve's 95% band, shaped (2, steps)."""
+    head_msd: dict[str, Reals] | None = field(default=None, repr=False)
+    """By head: its learning curve, which is NaN while it is out of office."""
+
+    @property
+    def complete(self) -> bool:
+        """Has the closed form said all that there is to say of the MSD, if only that it diverges?"""
+        return self.max_step_size_mean_square is not None or (self.method == EXACT and self.max_step_size_mean is None)
+
+    def completed_by(self, other: "EstimatorPrediction") -> "EstimatorPrediction":
+        """Another method's values, with what only the closed form gave."""
+        known = {key: value for key, value in vars(other).items() if value is not None or key == "note"}
+        return replace(self, **known)
 
 
 @dataclass(frozen=True)
@@ -48,14 +79,15 @@ class Prediction:
     """The theory of a scenario."""
 
     estimators: Mapping[str, EstimatorPrediction]
+    """By the estimator's name."""
     success_probability: Mapping[str, float] | None
-    """By node id: the chance that a packet passes the alarm, or the threshold of a digital link."""
+    """On the synchronous star, by node id: the chance that a packet passes the alarm, or a digital link's threshold."""
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as ``wsnsim theory --json`` prints them."""
         estimators = {}
         for name, each in self.estimators.items():
-            values = {key: value for key, value in vars(each).items() if key not in ("msd", "mean_error")}
+            values = {key: value for key, value in vars(each).items() if key not in _CURVES}
             bias = None if each.bias is None else [[entry.real, entry.imag] for entry in each.bias.tolist()]
             estimators[name] = values | {"bias": bias}
         probabilities = self.success_probability and dict(self.success_probability)
@@ -80,37 +112,24 @@ def predict(setup: Setup, *, curves: bool = True) -> Prediction:
 def _link_obstacle(setup: Setup) -> str | None:
     scenario = setup.scenario
     if key := next(asynchronous_settings(setup), None):
-        return f"Theory covers the synchronous star with fading that is independent in time; {key} goes beyond it."
+        return f"The closed form covers the synchronous star; {key} goes beyond it."
     if key := setup.links_redrawn_by:
-        return f"Theory covers fixed links; {key} draws new ones for each run."
+        return f"The closed form covers fixed links; {key} draws new ones for each run."
     law = type(scenario.link.fading)
     owners = [next(base for base in law.__mro__ if name in vars(base)) for name in ("survival", "coefficients")]
     if owners[0] is Fading or not issubclass(*owners):
-        return f"Theory needs the fading law {law.kind!r} to define survival()."
+        return f"The closed form needs the fading law {law.kind!r} to define survival()."
     return None
 
 
 def obstacle(setup: Setup, estimator: Estimator) -> str | None:
-    """Why theory does not apply, if it does not."""
-    link = setup.scenario.link
-    if setup.recording:
-        return "Theory needs the Gaussian signal model; signal.recording replaces it."
-    if setup.scenario.signal.source:
-        return "Theory needs the Gaussian signal model; signal.source replaces it."
-    if reason := _link_obstacle(setup):
+    """Why the closed form does not apply, if it does not."""
+    if reason := reach.obstacle(setup, estimator) or _link_obstacle(setup):
         return reason
-    if link.quantizer:
-        return "Theory needs Gaussian packets; link.quantizer rounds and clips them."
-    if link.fading.has_memory:
-        return "Theory needs fading that is independent in time; link.fading.correlation is not 0."
-    if type(estimator) not in (Clms, BcClms, ConventionalClms):
-        return f"Theory covers clms, bc-clms and conventional-clms, not {estimator.kind}."
+    if setup.scenario.link.fading.has_memory:
+        return "The closed form needs fading that is independent in time; link.fading.correlation is not 0."
     if isinstance(getattr(estimator, "step_size", None), tuple):
-        return "Theory needs one step_size for all sensors."
-    if getattr(estimator, "link_noise_variance", None) == "online":
-        return 'Theory needs a fixed compensation; link_noise_variance = "online" learns it.'
-    if estimator.equalized and link.equalizer_unbounded:
-        return 'With link.alarm = "true-snr", ĥ can be near 0, so the equalized noise has infinite variance.'
+        return "The closed form needs one step_size for all sensors."
     return None
 
 
@@ -150,16 +169,18 @@ def predict_estimator(
 def solve(setup: Setup, recursion: Recursion, kind: type[Estimator], curves: bool) -> EstimatorPrediction:
     scenario, signal, s = setup.scenario, setup.scenario.signal, recursion.statistics
     if s.moments.success.sum() < 1e-30:
-        return EstimatorPrediction(note="No packet ever gets through, so the estimate stays at zero.")
+        return EstimatorPrediction(method=EXACT, note="No packet ever gets through, so the estimate stays at zero.")
     levels = [(0, np.array(signal.parameter))]
     levels += [(-(-setup.grid.ns(jump.time_s) // setup.period_ns), np.array(jump.parameter)) for jump in signal.jumps]
     parameter = [value for step, value in levels if step < scenario.steps][-1]
 
-    result = EstimatorPrediction(max_step_size_mean=recursion.mean_limit)
+    result = EstimatorPrediction(method=EXACT, max_step_size_mean=recursion.mean_limit)
     if recursion.mu < recursion.mean_limit:
         result = replace(result, bias=recursion.basis @ recursion.bias(recursion.basis.conj().T @ parameter) + 0)
     if setup.length > limits.THEORY_PARAMETER_LENGTH:
-        return replace(result, note=f"Mean-square theory is limited to {limits.THEORY_PARAMETER_LENGTH} parameters.")
+        return replace(
+            result, note=f"The closed form of the MSD is limited to {limits.THEORY_PARAMETER_LENGTH} parameters."
+        )
     result = replace(result, max_step_size_mean_square=recursion.mean_square_limit)
     if not recursion.mean_limit:
         return replace(result, note="The compensation exceeds the signal, so no step size is stable.")

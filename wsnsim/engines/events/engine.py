@@ -30,6 +30,7 @@ from wsnsim.engines.events.scheduling import READ, AlarmClock, Environment, Ever
 from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
 from wsnsim.scenario.organizer import Organizer
+from wsnsim.scenario.schedule import Notebook
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.sender import Always
 
@@ -37,17 +38,17 @@ _COLLECT_AFTER = 99_999
 
 
 class Run:
-    """Attach any further observer to ``points`` before ``simulate``."""
+    """Attach any further observer to ``points`` before ``simulate``. A ``notebook`` gets the run's schedule."""
 
-    def __init__(self, setup: Setup, run: int) -> None:
+    def __init__(self, setup: Setup, run: int, notebook: Notebook | None = None) -> None:
         self.env = env = Environment()
         self.points = points = Points()
         self._setup = setup
         self._run = run
         with blaming(setup.deployment.ids, lambda: env.now):
-            self._assemble(env, setup, points)
+            self._assemble(env, setup, points, notebook)
 
-    def _assemble(self, env: Environment, setup: Setup, points: Points) -> None:
+    def _assemble(self, env: Environment, setup: Setup, points: Points, notebook: Notebook | None) -> None:
         scenario = setup.scenario
         organizer = Organizer(setup, self._run)
         self._nodes = nodes = _nodes(setup, self._run)
@@ -61,7 +62,7 @@ class Run:
         charges_j = self._batteries.charges_j if self._batteries else organizer.full_batteries
         schedule_outages(env, setup, nodes, points)
 
-        self._estimates = estimates = Estimates(setup, self._run, self._recorder.add)
+        self._estimates = estimates = Estimates(setup, self._run, self._recorder.add, notebook)
         self._office = office = Office(env, setup, organizer.deployment, nodes, estimates, points)
         self._wiring = wiring = Wiring(env, setup, organizer.link_maps, nodes, points)
         alarm_clock = AlarmClock(env)
@@ -111,7 +112,7 @@ class Run:
         waiting = [packet for head in self._office.everybody() for packet in head.unfinished()]
         for packet in (*waiting, *self._wiring.unfinished()):
             self.points.ended(packet, fates.IN_FLIGHT)
-        self._estimates.settle()
+        self._estimates.finish()
         tally = self._recorder.tally()
         tally.sums |= self._deliveries.sums() | self._counts.sums() | self._series.sums()
         if self._downlink:

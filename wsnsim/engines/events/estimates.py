@@ -2,6 +2,7 @@
 
 That is five things: update with a window, send an estimate, combine, adopt, and read. An estimate is current
 whenever anyone looks. A user's own estimator is called at each update, and the compiled ones in batches.
+A ``Scribe`` may listen to it all, for theory.
 """
 
 import copy
@@ -14,13 +15,15 @@ from wsnsim.core.errors import refusal
 from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.backlog import Backlog
-from wsnsim.engines.events.packet import Packet
+from wsnsim.engines.events.packet import Message, Packet
 from wsnsim.engines.events.scheduling import Environment
+from wsnsim.engines.events.scribe import Origin, Scribe
 from wsnsim.engines.events.windows import KnownNoise, window_of
 from wsnsim.estimators.combiners import Reports, combination
 from wsnsim.estimators.compiled import StackedBank
 from wsnsim.estimators.context import Context
 from wsnsim.estimators.window import Windows
+from wsnsim.scenario.schedule import Notebook
 from wsnsim.scenario.setup import Setup
 
 SINK_ROW = 0
@@ -33,7 +36,7 @@ Record = Callable[[Integers, Integers, Integers, Complexes], None]
 class Estimates:
     """Row 0 holds the sink's states, and row 1 + tier × nodes + node those of a head."""
 
-    def __init__(self, setup: Setup, run: int, record: Record) -> None:
+    def __init__(self, setup: Setup, run: int, record: Record, notebook: Notebook | None = None) -> None:
         scenario = setup.scenario
         self._setup = setup
         self._run = run
@@ -41,6 +44,7 @@ class Estimates:
         self._contexts: dict[tuple[int, str], Context] = {}  # by row and purpose
         self._combinations = [combination(tier.combiner) for tier in scenario.tiers]
         rows = 1 + len(scenario.tiers) * len(setup.deployment.ids)
+        self._scribe = notebook and Scribe(setup, notebook, rows)
         self._banks = [estimator.bank(rows, setup.length, setup.nodes) for estimator in scenario.estimators]
         self._own = {place: bank for place, bank in enumerate(self._banks) if not isinstance(bank, StackedBank)}
         self._backlogs: dict[bool, Backlog] = {}  # by whether their packets are equalized
@@ -59,6 +63,17 @@ class Estimates:
 
     def start(self, row: int, donor: int | None = None) -> None:
         """Give a row fresh states, or copies of another row's."""
+        self._restart(row, donor)
+        if self._scribe:
+            self._scribe.started(row, donor)
+
+    def complete(self, row: int, donor: int) -> None:
+        """Keep a row's estimates, and copy the rest of its states from another row."""
+        estimates = self.current(row)
+        self._restart(row, donor)
+        self._replace(row, estimates)
+
+    def _restart(self, row: int, donor: int | None) -> None:
         self.settle()
         self._information[row] = 0
         for tier in range(len(self._combinations)):
@@ -72,6 +87,8 @@ class Estimates:
 
     def update(self, row: int, packets: Sequence[Packet], now: int, equalized: bool) -> None:
         """Of the estimators that take such packets."""
+        if self._scribe:
+            self._scribe.updated(row, packets, now, equalized)
         if self._own:
             self._update_own(row, packets, now, equalized)
         if equalized in self._backlogs:
@@ -103,36 +120,54 @@ class Estimates:
         return context
 
     def current(self, row: int) -> Complexes:
-        """To send: shaped (estimators, length)."""
+        """Shaped (estimators, length)."""
         self.settle()
         return np.array([bank.estimate(row) for bank in self._banks], np.complex128)
+
+    def to_send(self, row: int) -> tuple[Complexes, int]:
+        """The current estimates, and the register under which a scribe knows them."""
+        return self.current(row), self._scribe.kept(row) if self._scribe else 0
 
     def information(self, row: int) -> float:
         self.settle()
         return float(self._information[row])
 
     def combine(
-        self, row: int, tier: int, reports: Reports, senders: Sequence[int], neighbors: Sequence[int], now: int
+        self, row: int, tier: int, reports: Reports, messages: Sequence[Message], neighbors: Sequence[int], now: int
     ) -> Complexes:
-        """By the combiner of this tier. The result is for the row to adopt."""
+        """By the combiner of this tier. In diffusion the row's own report precedes the messages'.
+
+        The result is for the row to adopt.
+        """
         settings = self._setup.scenario.tiers[tier]
         context = self._context(row, f"combiner/{tier}", now)
-        context.senders = np.array(senders)
+        context.senders = np.array([context.node] * (settings.mode == "diffusion") + [each.node for each in messages])
         context.neighbors = np.array(neighbors, np.int64)
         combined = np.asarray(self._combinations[tier](reports, context))
         if combined.shape != (expected := reports.estimates.shape[1:]):
             raise refusal(combined.shape, f"{settings.combiner.kind!r} to give the shape {expected}", "combiner")
         if settings.mode != "diffusion":
             self._information[row] = reports.information.sum()
+        if self._scribe:  # theory takes only linear combiners, which turn unit vectors into their weights
+            units = np.eye(len(reports.estimates), dtype=np.complex128)[:, None]
+            weights = self._combinations[tier](reports._replace(estimates=units), context)[0].real
+            self._scribe.combined(row, messages, weights)
         return combined.astype(np.complex128, copy=False)
 
-    def adopt(self, row: int, estimates: Complexes) -> None:
+    def adopt(self, row: int, estimates: Complexes, origin: Origin) -> None:
+        self._replace(row, estimates)
+        if self._scribe:
+            self._scribe.adopted(row, origin)
+
+    def _replace(self, row: int, estimates: Complexes) -> None:
         self.settle()
         for bank, estimate in zip(self._banks, estimates, strict=True):
             bank.adopt(row, estimate)
 
     def read(self, row: int, step: int, main: bool) -> None:
         """Put the row's estimates as they are now on its learning curve."""
+        if self._scribe:
+            self._scribe.read(row, step, main)
         self._readings += (row, step, main)
         for backlog in self._backlogs.values():
             backlog.mark(row)
@@ -142,6 +177,11 @@ class Estimates:
         self._unsettled += 1
         if self._unsettled >= _ENOUGH:
             self.settle()
+
+    def finish(self) -> None:
+        self.settle()
+        if self._scribe:
+            self._scribe.turn_page()
 
     def settle(self) -> None:
         """Do what has been put off."""

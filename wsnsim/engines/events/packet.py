@@ -96,13 +96,14 @@ class Packet:
 class Message(Packet):
     """Estimates on their way from one head to another. The values are those of each estimator in turn."""
 
-    __slots__ = ("degree", "information", "row")
+    __slots__ = ("degree", "information", "register", "row")
 
     kind = "estimate"
 
     row: int  # of the sending head; one node may be head in several tiers
     information: float
     degree: int
+    register: int  # what was sent, as a schedule calls it
 
 
 Route = Callable[[Packet], None]

@@ -16,7 +16,7 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.timing import Fusion
 
 
-def _column(packets: Sequence[Packet], name: str, kind: type) -> Any:
+def column(packets: Sequence[Packet], name: str, kind: type) -> Any:
     return np.fromiter(map(operator.attrgetter(name), packets), kind, len(packets))
 
 
@@ -52,14 +52,14 @@ def window_of(
 ) -> Window:
     """``used_ns`` is the time of each one's update. ``probed`` says that an estimator reads the noise-only samples."""
     values = np.concatenate([np.empty(0, complex), *[packet.values for packet in packets]]).reshape(-1, length + 1)
-    age_s = (used_ns - _column(packets, "sampled_ns", np.int64)) / NS_PER_S
-    noise_variance = measured = _column(packets, "noise_variance", float)
-    noise_gain = _column(packets, "noise_gain", float)
-    senders = _column(packets, "node", np.int64)
+    age_s = (used_ns - column(packets, "sampled_ns", np.int64)) / NS_PER_S
+    noise_variance = measured = column(packets, "noise_variance", float)
+    noise_gain = column(packets, "noise_gain", float)
+    senders = column(packets, "node", np.int64)
     if probed and known and known.quantized:  # rounding ends what ``noise_scale`` holds of earlier hops
-        measured = noise_variance * _column(packets, "probe_power", float)
+        measured = noise_variance * column(packets, "probe_power", float)
     elif probed:
-        measured = abs(_column(packets, "noise_scale", complex)) ** 2 * _column(packets, "probe_power", float)
+        measured = abs(column(packets, "noise_scale", complex)) ** 2 * column(packets, "probe_power", float)
     if fusion.age_half_life_s:
         # Scaling a packet by the root of its weight gives it that weight in any least-squares estimator.
         weight = fusion.weight(age_s)

@@ -13,11 +13,13 @@ from wsnsim.core.streams import Cells, normals
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.scoring import Scores, divergence_threshold, prediction_error, to_errors
 from wsnsim.engines.slotted.receiver import Arrivals, receive
+from wsnsim.engines.slotted.scribe import Scribe
 from wsnsim.engines.slotted.selection import count_deliveries, select
 from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
 from wsnsim.radio.fading.scatter import gauss_markov_block
 from wsnsim.radio.link import Budget
+from wsnsim.scenario.schedule import Notebook
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings, context_settings
 
@@ -69,9 +71,10 @@ class SlottedEngine:
         threshold, error_spread = (np.tile(each * ones, repeats) for each in (budget.threshold, budget.error_spread))
         return replace(budget, threshold=threshold, error_spread=error_spread, amplitude=budget.amplitude * ones)
 
-    def simulate(self, runs: range) -> Tally:
+    def simulate(self, runs: range, notebook: Notebook | None = None) -> Tally:
         setup, scenario = self._setup, self._setup.scenario
-        batch = _Batch(setup, runs, self._budget(runs.start) if setup.links_redrawn_by else self._first_budget)
+        budget = self._budget(runs.start) if setup.links_redrawn_by else self._first_budget
+        batch = _Batch(setup, runs, budget, Scribe(setup, notebook, runs) if notebook else None)
         for first in range(0, scenario.steps, self._chunk_steps):
             shape = len(runs), min(self._chunk_steps, scenario.steps - first), setup.nodes
             grid = _grid(*shape)
@@ -86,7 +89,8 @@ class SlottedEngine:
 class _Batch:
     """Some runs, part of the way through."""
 
-    def __init__(self, setup: Setup, runs: range, budget: Budget) -> None:
+    def __init__(self, setup: Setup, runs: range, budget: Budget, scribe: Scribe | None) -> None:
+        self._scribe = scribe
         self._setup, self._runs, self._budget, self._source = setup, runs, budget, setup.source(runs)
         self._banks = [each.bank(len(runs), setup.length, setup.nodes) for each in setup.scenario.estimators]
         for bank in self._banks:
@@ -121,7 +125,7 @@ class _Batch:
             owner = np.repeat(np.arange(shape[0]), shape[1])
             sampled_ns = used.number.astype(np.int64) * setup.period_ns
             arrivals = Arrivals(used, sampled_ns, hops, bounds, owner)
-            windows = receive(setup, self._source, arrivals, equalized)
+            windows = receive(setup, self._source, arrivals, equalized, self._scribe)
             for bank, estimates in zip(self._banks, self._estimates, strict=True):
                 if bank.estimator.equalized == equalized:
                     estimates.append(bank.advance(windows).reshape(*shape[:2], -1))

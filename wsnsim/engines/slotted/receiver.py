@@ -12,6 +12,7 @@ from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells, normals
 from wsnsim.engines.probes import probe_powers
+from wsnsim.engines.slotted.scribe import Scribe
 from wsnsim.estimators.window import Windows
 from wsnsim.radio.equalizer import Hops, distort, distortion
 from wsnsim.scenario.setup import Setup, Source
@@ -27,10 +28,10 @@ class Arrivals(NamedTuple):
     owner: Integers
 
 
-def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -> Windows:
+def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool, scribe: Scribe | None) -> Windows:
     """z̄ = g (a z + noise) of each packet, or a z + noise if not ``equalized``."""
     scenario, cells = setup.scenario, arrivals.cells
-    gain, noise_scale, noise_variance, noise_gain = distortion(arrivals.hops, equalized)
+    gain, noise_scale, noise_variance, noise_gain = by = distortion(arrivals.hops, equalized)
     data = source.sample(cells, arrivals.sampled_ns)
     if grid := setup.levels[0].grid:
         grid.round(data.reshape(-1))
@@ -43,7 +44,10 @@ def receive(setup: Setup, source: Source, arrivals: Arrivals, equalized: bool) -
     if (known := _known_variance(setup, arrivals, equalized)) is not None:
         noise_variance, measured = noise_variance + known, measured + known
     columns = noise_variance, sender, np.zeros(len(sender)), noise_gain, measured
-    return Windows(data, *columns, arrivals.bounds, arrivals.owner, known_variance=known)
+    windows = Windows(data, *columns, arrivals.bounds, arrivals.owner, known_variance=known)
+    if scribe:
+        scribe.updated(windows, cells, by, equalized)
+    return windows
 
 
 def _known_variance(setup: Setup, arrivals: Arrivals, equalized: bool) -> Reals | None:

@@ -17,15 +17,19 @@ _RARE_RUNS = "rare runs may carry the mean"
 _HARMLESS_CLIPPING = 1e-3  # of the numbers
 
 
-def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator[str]:
-    scenario = setup.scenario
-    for estimator in scenario.estimators:
-        theory = prediction.estimators[estimator.name]
+def unstable_steps(setup: Setup, closed_form: Prediction) -> Iterator[str]:
+    for estimator in setup.scenario.estimators:
+        theory = closed_form.estimators[estimator.name]
         limit = (
             theory.max_step_size_mean if theory.max_step_size_mean_square is None else theory.max_step_size_mean_square
         )
         if limit is not None and (step_size := getattr(estimator, "step_size", 0)) >= limit:
             yield f"{estimator.name}: step_size {step_size:g} is past the stability limit {limit:.4g}."
+
+
+def before(setup: Setup, prediction: Prediction, snapshot: Snapshot) -> Iterator[str]:
+    scenario = setup.scenario
+    yield from unstable_steps(setup, prediction)
     yield from snapshot.concerns(scenario.network.min_delivery)
     if any(level.link.equalizer_unbounded for level in setup.levels):
         yield 'With alarm = "true-snr" and estimation error, rare outliers rule the MSD, and intervals are too narrow.'

@@ -1,6 +1,7 @@
 """Turns a job's tally into the named arrays of a result. ``docs/results.md`` describes each."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,10 +12,18 @@ from wsnsim.engines.tally import ENERGY_USES, Tally
 from wsnsim.radio.fates import FATES, WITHHELD
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.statistics.intervals import bounds_of_power, has_settled, margin_of, mean_and_margin, run_points
+from wsnsim.study.statistics.heads import head_curves, per_count
+from wsnsim.study.statistics.intervals import (
+    SLIGHT_TREND,
+    bounds_of_power,
+    has_settled,
+    margin_of,
+    mean_and_margin,
+    run_points,
+)
 from wsnsim.study.statistics.lifetime import settled_before_death, upheaval
 from wsnsim.study.statistics.trust import Judge
-from wsnsim.theory.prediction import Prediction
+from wsnsim.theory.prediction import EstimatorPrediction, Prediction
 
 QUANTILES = np.array([0.0, *np.arange(1, 100) / 100, 0.999, 1.0])
 _CURVE, _VECTOR = ("estimator", "step"), ("estimator", "entry", "part")
@@ -53,7 +62,6 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
     _add_accuracy(variables, setup, tally, prediction)
     _add_spread(variables, tally, judge)
-    _add_theory(variables, setup, prediction)
     _add_packets(variables, tally, runs)
     _add_clipping(variables, tally)
     if scenario.tiers:
@@ -84,7 +92,10 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: 
     variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
     upheavals = [upheaval(setup, tally, place) for place in range(len(steady))]
     cases = zip(upheavals, prediction.estimators.values(), steady, trend, strict=True)
-    settled = [int(not upset and theory.settles is not False and has_settled(*each)) for upset, theory, *each in cases]
+    slight = [SLIGHT_TREND] if setup.listening and setup.listening.alone else []
+    settled = [
+        int(not upset and theory.settles is not False and has_settled(*each, *slight)) for upset, theory, *each in cases
+    ]
     variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled, settled_note=upheavals)
     variables.add(("estimator", "run"), run_steady_msd=steady)
     bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
@@ -130,29 +141,42 @@ def _add_before_death(variables: Variables, tally: Tally, judge: Judge) -> None:
     )
 
 
-def _add_theory(variables: Variables, setup: Setup, prediction: Prediction) -> None:
+def add_theory(variables: Variables, setup: Setup, theories: Sequence[EstimatorPrediction]) -> None:
     def gather(key: str, *shape: int) -> Any:
-        values = [getattr(each, key) for each in prediction.estimators.values()]
+        values = [getattr(each, key) for each in theories]
         missing = np.full(shape, complex(np.nan, np.nan) if key in ("bias", "mean_error") else np.nan)
         return np.array([missing if value is None else value for value in values])
 
-    steps = setup.scenario.steps
-    variables.add(_CURVE, theory_msd=gather("msd", steps))
+    steps, (low_db, high_db) = setup.scenario.steps, gather("steady_msd_ci_db", 2).T
     variables.add(_VECTOR, theory_bias=_parts(gather("bias", setup.length)))
-    notes = [each.note or "" for each in prediction.estimators.values()]
-    variables.add("estimator", theory_msd_db=gather("steady_msd_db"), theory_note=notes)
-    if setup.keeps_mean_error:
-        variables.add(_VECTOR_CURVE, theory_mean_error=_parts(gather("mean_error", steps, setup.length)))
-
-
-def _ratio(top: Any, bottom: Any) -> Any:
-    return np.where(np.asarray(bottom) > 0, top / np.maximum(bottom, 1), np.nan)
+    variables.add(
+        "estimator",
+        theory_msd_db=gather("steady_msd_db"),
+        theory_steady_msd_low_db=low_db,
+        theory_steady_msd_high_db=high_db,
+        theory_method=[each.method or "" for each in theories],
+        theory_schedules=[each.schedules or 0 for each in theories],
+        theory_note=[each.note or "" for each in theories],
+    )
+    semi_analytic = any(each.schedules for each in theories)
+    if setup.keeps_mean_error or semi_analytic:
+        variables.add(_CURVE, theory_msd=gather("msd", steps))
+    if not setup.keeps_mean_error:
+        return
+    variables.add(_VECTOR_CURVE, theory_mean_error=_parts(gather("mean_error", steps, setup.length)))
+    if semi_analytic:
+        low, high = gather("msd_ci", 2, steps).swapaxes(0, 1)
+        variables.add(_CURVE, theory_msd_low=low, theory_msd_high=high)
+    if semi_analytic and "head" in variables.labels:
+        absent, heads = np.full(steps, np.nan), variables.labels["head"]
+        curves = [[(each.head_msd or {}).get(head, absent) for head in heads] for each in theories]
+        variables.add(("estimator", "head", "step"), theory_head_msd=curves)
 
 
 def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
     sums = tally.sums
     packets, delivered, age_s = sums["packets"], sums["delivered"], sums["mean_age_s"] / runs
-    mean_age_s = _ratio(age_s[packets > 0].sum(), np.count_nonzero(packets))  # a pure relay has nothing to be old
+    mean_age_s = per_count(age_s[packets > 0].sum(), np.count_nonzero(packets))  # a pure relay has nothing to be old
     age_s = np.where(packets > 0, age_s, np.nan)
     latency_s = sums.get("latency_s", np.zeros(len(packets)))
     variables.add(("node", "fate"), fates=sums["fates"])
@@ -160,12 +184,12 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
         "node",
         packets=packets,
         delivered=delivered,
-        node_latency_s=_ratio(latency_s, delivered),
+        node_latency_s=per_count(latency_s, delivered),
         node_age_s=age_s,
     )
     sent = packets.sum() - sums["fates"][:, WITHHELD].sum()
-    variables.add((), transmissions=sums["transmissions"], delivery_ratio=_ratio(delivered.sum(), sent))
-    variables.add((), mean_latency_s=_ratio(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
+    variables.add((), transmissions=sums["transmissions"], delivery_ratio=per_count(delivered.sum(), sent))
+    variables.add((), mean_latency_s=per_count(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
     counts, totals = (
@@ -174,29 +198,24 @@ def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
     )  # zero is not binned
     ranks = np.maximum(np.ceil(QUANTILES * counts.sum()), 1)
     bins = np.minimum(np.searchsorted(np.cumsum(counts), ranks), len(counts) - 1)
-    variables.add("quantile", latency_s=_ratio(totals, counts)[bins])
+    variables.add("quantile", latency_s=per_count(totals, counts)[bins])
 
 
 def _add_clipping(variables: Variables, tally: Tally) -> None:
     for prefix in ("", "message_"):
         if f"{prefix}clipping" in tally.sums:
             numbers, clipped, overload = tally.sums[f"{prefix}clipping"]
-            found = {"clipped": int(clipped), "clipped_share": _ratio(clipped, numbers)}
-            found["clipping_error_ratio"] = _ratio(overload, numbers)
+            found = {"clipped": int(clipped), "clipped_share": per_count(clipped, numbers)}
+            found["clipping_error_ratio"] = per_count(overload, numbers)
             variables.add((), **{prefix + name: value for name, value in found.items()})
 
 
 def _add_heads(variables: Variables, setup: Setup, tally: Tally) -> None:
     variables.add("fate", message_fates=tally.sums["message_fates"])
-    heads = sorted(tuple(map(int, key.split("/")[1:])) for key in tally.sums if key.startswith("head/"))
-    if not heads:
-        return
-    totals, counts = np.stack([tally.sums[f"head/{tier}/{node}"] for tier, node in heads], axis=2)
-    ids, last = setup.deployment.ids, slice(-setup.steady_steps, None)
-    variables.labels["head"] = np.array([ids[node] + (f" (tier {tier})" if tier else "") for tier, node in heads])
-    variables.add(("estimator", "head", "step"), head_msd=_ratio(totals, counts))
-    steady = _ratio(totals[..., last].sum(axis=-1), counts[..., last].sum(axis=-1))
-    variables.add(("estimator", "head"), head_steady_msd_db=to_db(steady))
+    if heads := head_curves(setup, tally):
+        variables.labels["head"] = np.array(heads.labels)
+        variables.add(("estimator", "head", "step"), head_msd=heads.msd)
+        variables.add(("estimator", "head"), head_steady_msd_db=to_db(heads.steady))
 
 
 def _add_series(variables: Variables, tally: Tally) -> None:

@@ -19,8 +19,9 @@ from wsnsim.study.running.checkpoints import Checkpoints
 from wsnsim.study.running.execution import Execution, Options, Progress
 from wsnsim.study.running.job import Job
 from wsnsim.study.running.workers import Workers
+from wsnsim.theory.prediction import SEMI_ANALYTIC
 
-_LEFT_OUT = ("theory_msd", "head_msd")  # per-step arrays that would be most of a sweep's time and size
+_LEFT_OUT = ("head_msd",)  # it would be most of a sweep's time and size
 
 
 class Sweep:
@@ -77,12 +78,18 @@ class Sweep:
             sweep=json.dumps({"dimensions": list(self._axes.labels), "arguments": self._arguments()}),
             inputs=describe_inputs(setups),
             warnings=json.dumps(warnings),
+            method=SEMI_ANALYTIC if self._options.theory == "only" else "simulation",
         )
         return dataset.assign_coords({key: (POINT, labels) for key, labels in self._axes.point_labels.items()})
 
     def _arguments(self) -> list[str]:
         width_db, most = self._options.ci_width_db, self._options.max_runs
-        return self._axes.arguments() + (["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else [])
+        theory = {None: [], True: ["--theory"], False: ["--no-theory"], "only": ["--theory-only"]}[self._options.theory]
+        return (
+            self._axes.arguments()
+            + theory
+            + (["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else [])
+        )
 
     def _warn(self, messages: dict[Point, list[str]]) -> list[str]:
         """Messages that differ only in their numbers are told once: the first, with where the others apply."""

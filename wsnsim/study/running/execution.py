@@ -21,13 +21,14 @@ _MOST_FINISHED = 8  # on resuming, jobs finish as they are loaded, and each hold
 
 @dataclass(frozen=True)
 class Options:
-    """How to run. Only ``ci_width_db`` and ``max_runs`` can change a result by more than rounding."""
+    """How to run. Only the last three can change a result by more than rounding."""
 
     engine: str = "auto"
     workers: int | None = None
     scheduler: Any = None
     ci_width_db: float | None = None
     max_runs: int = 100_000
+    theory: Any = None
 
     def __post_init__(self) -> None:
         integer(1, limits.RUNS).check(self.max_runs, "max_runs")

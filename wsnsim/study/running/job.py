@@ -16,6 +16,10 @@ class Job:
     def __init__(self, setup: Setup, engine: str) -> None:
         self.setup, self.engine = setup, tasks.choose_engine(setup, engine)
         self.seconds_per_run = tasks.seconds_per_run(setup, self.engine)
+        if listening := setup.listening:
+            self.seconds_per_run += (
+                listening.seconds * len(listening.among(range(setup.scenario.runs))) / setup.scenario.runs
+            )
         self.ledger = Ledger(range(setup.scenario.runs), tasks.batch_runs(setup, self.engine))
         self.waiting: deque[range] = deque()
         self.error: BaseException | None = None
@@ -43,7 +47,7 @@ class Job:
         """Of all that decides a run's outcome: values, files, the user's code, engine and version."""
         table = self.setup.scenario.to_table()
         del table["runs"]
-        kept = self.setup.keeps_runs, self.setup.keeps_mean_error
+        kept = self.setup.keeps_runs, self.setup.keeps_mean_error, repr(self.setup.listening)
         text = json.dumps([table, fingerprint(self.setup), self.engine, kept, __version__], sort_keys=True)
         for path, digest in self.setup.digests.items():  # a file counts by its content, wherever it lies
             text = text.replace(json.dumps(path), digest)

@@ -6,7 +6,8 @@ import pickle
 import signal
 import threading
 import time
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -21,10 +22,15 @@ from wsnsim.engines.slotted import engine as slotted
 from wsnsim.engines.slotted.tiers import engine as tiered
 from wsnsim.engines.tally import Tally
 from wsnsim.estimators.compiled import StackedBank
+from wsnsim.scenario.schedule import Notebook, Schedule
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.running.ledger import Ledger
+from wsnsim.study.running.listening import with_moments
 
 Engine = Literal["auto", "events", "slotted"]
+Simulator = Callable[[range, Notebook | None], Tally]
+
+_LINES_AT_ONCE = 2**21  # of the schedules in one notebook
 
 
 def choose_engine(setup: Setup, engine: str) -> str:
@@ -50,7 +56,8 @@ def _is_compiled(setup: Setup, engine: str) -> bool:
 def batch_runs(setup: Setup, engine: str) -> int:
     if not _is_compiled(setup, engine):
         return 1
-    return slotted.batch_runs(setup) if _is_plain_star(setup) else tiered.batch_runs(setup)
+    runs = slotted.batch_runs(setup) if _is_plain_star(setup) else tiered.batch_runs(setup)
+    return min(runs, 8) if setup.listening and setup.listening.alone else runs  # as it starts with few, and doubles
 
 
 def seconds_per_run(setup: Setup, engine: str) -> float:
@@ -65,18 +72,50 @@ def seconds_per_run(setup: Setup, engine: str) -> float:
 
 def simulate(setup: Setup, engine: str, runs: range) -> Tally:
     """Simulate one aligned block of runs."""
-    ledger = Ledger(runs, batch_runs(setup, engine))
-    kind = slotted.SlottedEngine if _is_plain_star(setup) else tiered.TieredEngine
-    fast = kind(setup) if engine == "slotted" else None
+    ledger, simulator = Ledger(runs, batch_runs(setup, engine)), _simulator(setup, engine)
     with np.errstate(over="ignore", invalid="ignore"):  # a run that diverges is counted as such
         for batch in ledger.missing(1):
-            ledger.add(batch, _simulate_slotted(fast, setup, batch) if fast else Run(setup, batch.start).simulate())
+            listened = setup.listening and setup.listening.among(batch)
+            ledger.add(batch, _listen(setup, simulator, batch, listened) if listened else simulator(batch, None))
     return ledger.total()
 
 
-def _simulate_slotted(engine: slotted.SlottedEngine | tiered.TieredEngine, setup: Setup, batch: range) -> Tally:
+def schedules(setup: Setup, runs: range) -> Iterator[Schedule]:
+    """Of these runs, one at a time."""
+    simulator = _simulator(setup, choose_engine(setup, "auto"))
+    return _recorded(setup, simulator, (range(run, run + 1) for run in runs))
+
+
+def _simulator(setup: Setup, engine: str) -> Simulator:
+    if engine == "events":
+        return lambda batch, notebook: Run(setup, batch.start, notebook).simulate()
+    kind = slotted.SlottedEngine if _is_plain_star(setup) else tiered.TieredEngine
+    return partial(_simulate_slotted, kind(setup), setup)
+
+
+def _listen(setup: Setup, simulator: Simulator, batch: range, listened: range) -> Tally:
+    assert setup.listening
+    fitting = max(1, int(_LINES_AT_ONCE / setup.listening.lines))
+    if len(listened) <= fitting:
+        notebook = Notebook(setup, listened)
+        return with_moments(setup, simulator(batch, notebook), notebook.schedules())
+    parts = (listened[first : first + fitting] for first in range(0, len(listened), fitting))
+    return with_moments(setup, simulator(batch, None), _recorded(setup, simulator, parts))
+
+
+def _recorded(setup: Setup, simulator: Simulator, parts: Iterable[range]) -> Iterator[Schedule]:
+    for runs in parts:
+        notebook = Notebook(setup, runs)
+        with np.errstate(over="ignore", invalid="ignore"):
+            simulator(range(runs[0], runs[-1] + 1), notebook)
+        yield from notebook.schedules()
+
+
+def _simulate_slotted(
+    engine: slotted.SlottedEngine | tiered.TieredEngine, setup: Setup, batch: range, notebook: Notebook | None
+) -> Tally:
     try:
-        return engine.simulate(batch)
+        return engine.simulate(batch, notebook)
     except Exception as error:
         if not is_a_users(error):
             raise

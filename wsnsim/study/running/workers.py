@@ -11,6 +11,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -167,5 +168,13 @@ def local_workers(jobs: list[Job], count: int | None) -> Workers:
         return Workers()
     if _can_fork() and not own_models(jobs[0].setup):
         # The workers inherit the compiled code, which each would otherwise load or compile for itself.
-        tasks.simulate(setup_of(jobs[0].setup.scenario.replace(steps=1)), jobs[0].engine, range(1))
+        setup = jobs[0].setup
+        listening = (
+            replace(setup.listening, runs=range(1))
+            if setup.listening and setup.listening.among(jobs[0].ledger.runs)
+            else None
+        )
+        tasks.simulate(
+            replace(setup_of(setup.scenario.replace(steps=1)), listening=listening), jobs[0].engine, range(1)
+        )
     return Processes(count)

@@ -8,6 +8,7 @@ import numpy as np
 from wsnsim.core.arrays import Reals
 from wsnsim.core.units import from_db, to_db
 from wsnsim.engines.tally import Tally
+from wsnsim.estimators import Estimator
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
@@ -47,7 +48,7 @@ class Judge:
             return "one run gives no interval"
         if values.mean() < ROUNDING:
             return ""
-        if self._unbounded(place):
+        if self._setup.unbounded_levels(self._setup.scenario.estimators[place]):
             return 'link.alarm = "true-snr" with estimation error gives the MSD no finite mean, whatever the runs'
         cause = self._varying_links or self._near_limit(place) or _wild_errors(values, sums)
         if cause and runs < (needed := runs_needed(skewness(values))):
@@ -58,12 +59,6 @@ class Judge:
                 f"would take some {_rounded_up(needed)} runs to sample"
             )
         return self._below_theory(place, values, margins=1 if cause else 2)
-
-    def _unbounded(self, place: int) -> bool:
-        scenario = self._setup.scenario
-        forwarded = bool(scenario.tiers) or scenario.network.routing != "direct"  # nodes that forward equalize
-        equalized = scenario.estimators[place].equalized or forwarded
-        return equalized and any(level.link.equalizer_unbounded for level in self._setup.levels)
 
     def _near_limit(self, place: int) -> str:
         estimator, exact = self._setup.scenario.estimators[place], self._theories[place].max_step_size_mean_square
@@ -94,6 +89,13 @@ class Judge:
         setup, curve = self._setup, self._theories[place].msd
         curve = predict_estimator(setup, setup.scenario.estimators[place]).msd if curve is None else curve
         return 0.0 if curve is None else float(curve[-setup.steady_steps :].mean())
+
+
+def share_of_rough_limit(setup: Setup, snapshot: Snapshot, estimator: Estimator) -> float:
+    """Of an LMS estimator's step size. Raw packets have gains of their own, so theirs counts as at the limit."""
+    assert isinstance(estimator, Lms)
+    raw = not estimator.equalized and setup.scenario.link.kind == "analog"
+    return 1.0 if raw else float(np.max(estimator.step_size) / _rough_step_limit(setup, snapshot))
 
 
 def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:

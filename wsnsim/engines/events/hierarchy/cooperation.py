@@ -44,7 +44,7 @@ class Cooperation:
             pulls = {head: pull for head in heads if (pull := head.pull(place)) is not None}
             yield At(env, time_ns, COOPERATE)
             for head, pull in pulls.items():
-                head.adopt(self._estimates.current(head.row) + pull)
+                head.adopt(self._estimates.current(head.row) + pull, "pull")
 
     def _after_updates(self) -> Process:
         """From the bottom up, each tier sends, waits, and has what arrived combined. So one step reaches the sink."""

@@ -15,6 +15,7 @@ from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.policies import POLICIES, UPDATE_DUE
 from wsnsim.engines.events.processes.fusion_center import FusionCenter, equalize
 from wsnsim.engines.events.scheduling import Environment
+from wsnsim.engines.events.scribe import Origin
 from wsnsim.estimators.combiners import Reports
 from wsnsim.radio import fates
 from wsnsim.scenario.setup import Setup
@@ -66,11 +67,12 @@ class Head:
     def send(self, routes: Sequence[Route]) -> None:
         if not routes or not self.node.up:
             return
-        estimates = self._estimates.current(self.row)
+        estimates, register = self._estimates.to_send(self.row)
         information = self._estimates.information(self.row)
         for route in routes:
             message = self._post.new_message(self.node, estimates)
             message.row = self.row
+            message.register = register
             message.information = information
             message.degree = len(self.peers)
             self._points.estimate_sent(message)
@@ -113,13 +115,13 @@ class Head:
         self._feedback_ns = message.sampled_ns
         self._post.adopt_soon(self.adopt, message)
 
-    def adopt(self, estimates: Complexes) -> None:
-        self._estimates.adopt(self.row, estimates)
+    def adopt(self, estimates: Complexes, origin: Origin) -> None:
+        self._estimates.adopt(self.row, estimates, origin)
         self.send(self.downlinks)
 
     def combine(self, tier: int, diffusion: bool) -> None:
         if (combined := self._combined(tier, diffusion)) is not None:
-            self.adopt(combined)
+            self.adopt(combined, "combination")
 
     def pull(self, tier: int) -> Complexes | None:
         """How far combining with its neighbours would move its estimates."""
@@ -135,15 +137,13 @@ class Head:
         messages = list(self.latest.values())
         estimates = self._post.estimates_in(messages)
         facts = [(each.information, (self._env.now - each.sampled_ns) / NS_PER_S, each.degree) for each in messages]
-        senders = [message.node for message in messages]
         if diffusion:
-            senders.insert(0, self.node.number)
             estimates = np.concatenate([self._estimates.current(self.row)[None], estimates])
             facts.insert(0, (self._estimates.information(self.row), 0.0, len(self.peers)))
         information, age_s, degree = np.array(facts).T
         degrees = np.array(list(self.peers.values()), np.float64)
         reports = Reports(estimates, information, age_s, degree, degrees)
-        return self._estimates.combine(self.row, tier, reports, senders, self.neighbors, self._env.now)
+        return self._estimates.combine(self.row, tier, reports, messages, self.neighbors, self._env.now)
 
     def _read_reports(self) -> bool:
         """Keep the newest from each peer. True if any is new."""

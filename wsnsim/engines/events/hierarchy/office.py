@@ -83,9 +83,7 @@ class Office:
             each.mode == "relay" for each in self._tiers[:tier]
         )
         if estimates_first and self._estimates.information(SINK_ROW):
-            combined = self._estimates.current(SINK_ROW)
-            self._estimates.start(SINK_ROW, head.row)
-            self._estimates.adopt(SINK_ROW, combined)
+            self._estimates.complete(SINK_ROW, head.row)
 
     def _donor(self, tier: int, node: int, former: dict[int, Head]) -> Head:
         """Whom to go on from: its own head if that lives, else the nearest living head, else the sink."""

@@ -12,7 +12,7 @@ from wsnsim.engines.events.packet import Message
 from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.scenario.setup import Setup
 
-Adopt = Callable[[Complexes], None]
+Adopt = Callable[[Complexes, Message], None]
 
 
 def noise_draws(setup: Setup, node: Node, purpose: str, repeats: int) -> Iterator[tuple[int, Complexes]]:
@@ -53,4 +53,4 @@ class Post:
         yield self._env.timeout(0)
         arrived, self._feedback = self._feedback, []
         for adopt, message in arrived:
-            adopt(message.values.reshape(self._estimators, self._length))
+            adopt(message.values.reshape(self._estimators, self._length), message)

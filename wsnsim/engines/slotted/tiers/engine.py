@@ -11,16 +11,19 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags
 from wsnsim.engines.slotted.engine import keep_freed_memory
 from wsnsim.engines.slotted.engine import obstacle as star_obstacle
+from wsnsim.engines.slotted.scribe import Rows, Scribe
 from wsnsim.engines.slotted.tiers.accounts import Accounts
 from wsnsim.engines.slotted.tiers.circuit import Circuit
 from wsnsim.engines.slotted.tiers.curves import Curves
 from wsnsim.engines.slotted.tiers.exchange import Exchange
 from wsnsim.engines.slotted.tiers.medium import Medium
+from wsnsim.engines.slotted.tiers.minutes import Minutes
 from wsnsim.engines.slotted.tiers.samples import Samples, part
 from wsnsim.engines.slotted.tiers.states import States
 from wsnsim.engines.tally import Tally
 from wsnsim.estimators.window import Windows
 from wsnsim.radio.mac import IdealMac
+from wsnsim.scenario.schedule import Notebook, head_number
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.synchrony import asynchronous_settings, context_settings
 from wsnsim.topology.clustering import EveryNode, GivenClusters, KMeans, NearestHead
@@ -78,22 +81,27 @@ class TieredEngine:
         keep_freed_memory()
         self._setup = setup
 
-    def simulate(self, runs: range) -> Tally:
+    def simulate(self, runs: range, notebook: Notebook | None = None) -> Tally:
         setup = self._setup
         circuit = _shared_circuit(setup) if _shares_one_plan(setup) else Circuit(setup, runs)
-        batch = self._run(circuit, runs, None)
+        batch = self._run(circuit, runs, None, _scribe(setup, circuit, runs, notebook) if notebook else None)
         if batch.curves.tainted:  # rare, and keeping each head's curve in each run would cost all the others
-            batch = self._run(circuit, runs, batch.curves.kept)
+            batch = self._run(circuit, runs, batch.curves.kept, None)
         return batch.tally()
 
-    def _run(self, circuit: Circuit, runs: range, counted: Flags | None) -> "_Batch":
+    def _run(self, circuit: Circuit, runs: range, counted: Flags | None, scribe: Scribe | None) -> "_Batch":
         setup = self._setup
-        batch, steps = _Batch(setup, circuit, runs, counted), range(setup.scenario.steps)
+        batch, steps = _Batch(setup, circuit, runs, counted, scribe), range(setup.scenario.steps)
         numbers = len(runs) // circuit.plans * (circuit.samples.stops + circuit.rows) * (setup.length + 1) // 2
         chunk = max(1, _NUMBERS_AT_ONCE // numbers)
         for first in steps[::chunk]:
             batch.advance(steps[first : first + chunk])
         return batch
+
+
+def _scribe(setup: Setup, circuit: Circuit, runs: range, notebook: Notebook) -> Scribe:
+    heads = head_number(setup, circuit.row_tier, circuit.row_node)
+    return Scribe(setup, notebook, runs, Rows(circuit.row_plan, heads, circuit.row_share > 0))
 
 
 _latest_circuit: deque[tuple[Setup, Circuit]] = deque(maxlen=1)
@@ -112,16 +120,19 @@ def _shared_circuit(setup: Setup) -> Circuit:
 class _Batch:
     """Some runs, part of the way through."""
 
-    def __init__(self, setup: Setup, circuit: Circuit, runs: range, counted: Flags | None) -> None:
+    def __init__(
+        self, setup: Setup, circuit: Circuit, runs: range, counted: Flags | None, scribe: Scribe | None
+    ) -> None:
         copies, source, tiers = len(runs) // circuit.plans, setup.source(runs), setup.scenario.tiers
         informed = any(tiers[place].mode == "combine" or not each.mixer.fixed for place, each in circuit.rounds.items())
         self._order = next((tier.order for tier in tiers if tier.mode == "diffusion"), "adapt-then-combine")
         self._flow, self._width = circuit.samples, copies * circuit.rows
-        self._samples = Samples(setup, circuit, source, runs.start, copies)
+        self._samples = Samples(setup, circuit, source, runs.start, copies, scribe)
         self._medium = Medium(setup.scenario.seed, circuit, runs.start, copies)
         self._states = States(setup, copies, circuit.rows, informed)
         self._accounts = Accounts(setup, circuit, copies)
-        self._exchange = Exchange(setup, circuit, runs.start, self._states, self._medium, self._accounts)
+        minutes = Minutes(scribe, circuit, combines_first=self._order != "adapt-then-combine") if scribe else None
+        self._exchange = Exchange(setup, circuit, runs.start, self._states, self._medium, self._accounts, minutes)
         self.curves = Curves(setup, circuit, source, runs, counted)
 
     def advance(self, steps: range) -> None:

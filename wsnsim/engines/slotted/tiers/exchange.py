@@ -8,6 +8,7 @@ from wsnsim.core.streams import Cells
 from wsnsim.engines.slotted.tiers.accounts import Accounts
 from wsnsim.engines.slotted.tiers.circuit import Circuit, Mail, Round
 from wsnsim.engines.slotted.tiers.medium import Medium, corrupt
+from wsnsim.engines.slotted.tiers.minutes import Minutes
 from wsnsim.engines.slotted.tiers.mixing import Inbox
 from wsnsim.engines.slotted.tiers.states import States
 from wsnsim.scenario.setup import Setup
@@ -15,8 +16,16 @@ from wsnsim.scenario.setup import Setup
 
 class Exchange:
     def __init__(
-        self, setup: Setup, circuit: Circuit, first_run: int, states: States, medium: Medium, accounts: Accounts
+        self,
+        setup: Setup,
+        circuit: Circuit,
+        first_run: int,
+        states: States,
+        medium: Medium,
+        accounts: Accounts,
+        minutes: Minutes | None,
     ) -> None:
+        self._minutes = minutes
         self._setup, self._circuit, self._first_run = setup, circuit, first_run
         self._states, self._medium, self._accounts = states, medium, accounts
         self._tiers = setup.scenario.tiers
@@ -61,6 +70,8 @@ class Exchange:
         inbox, estimates = self._report(place, round_, step), self._states.estimates
         active, combined = self._hearing(place, inbox), [each.copy() for each in estimates]
         round_.mixer.combine(inbox, active, combined)
+        if self._minutes:
+            self._minutes.pulled(step, round_, inbox, active)
         return [new - old for new, old in zip(combined, estimates, strict=True)], active
 
     def _hearing(self, place: int, inbox: Inbox) -> Flags:
@@ -85,6 +96,8 @@ class Exchange:
         mixer, states = round_.mixer, self._states
         active = self._hearing(place, inbox)
         if self._tiers[place].mode == "combine":
+            if self._minutes:
+                self._minutes.held(step, round_, inbox.present)
             latest = self._latest[place]
             inbox = latest.merged(inbox, step)
             inherited = np.zeros_like(states.information)
@@ -92,6 +105,8 @@ class Exchange:
             np.copyto(states.information, inherited, where=active)
         mixer.combine(inbox, active, states.estimates)
         states.adopt(active)
+        if self._minutes:
+            self._minutes.combined(step, round_, inbox, active)
         return active
 
     def _feed_back(self, mails: list[Mail], senders: Flags, step: int) -> Flags:
@@ -100,6 +115,8 @@ class Exchange:
         for mail in mails:
             arrived, values = self._send(mail, senders[:, mail.sender], step)
             assert arrived is not None
+            if self._minutes:
+                self._minutes.fed_back(step, mail, arrived)
             copy, message = np.nonzero(np.broadcast_to(arrived, (self._copies, len(mail.sender))))
             source = mail.sender[message] if values is None else message
             for estimates, received in zip(states.estimates, values or states.estimates, strict=True):
@@ -133,6 +150,8 @@ class Exchange:
         cells = Cells.of(runs, circuit.row_address[rows], 0 if numbers is None else numbers[copy, message])
         columns = [estimates[copy, rows].T.copy() for estimates in self._states.estimates]
         by = wear.at(copy * flow.stops + flow.end[message])
+        if self._minutes:
+            self._minutes.distorted(mail, shape, (copy, message), by)
         corrupt(self._setup.scenario, "message-noise", cells, columns, by, flow.noisy)
         values = np.zeros((len(columns), *shape, self._setup.length), np.complex128)
         for received, each in zip(values, columns, strict=True):

@@ -44,7 +44,7 @@ class Mixer:
         nodes: Integers,
     ) -> None:
         tier = setup.scenario.tiers[place]
-        self._combiner, self._diffusion = tier.combiner, tier.mode == "diffusion"
+        self._combiner, self.diffusion = tier.combiner, tier.mode == "diffusion"
         self._period_s = setup.period_ns / NS_PER_S
         order = np.lexsort([sender != receiver, receiver])
         self.message = order[routed[order]]
@@ -78,23 +78,26 @@ class Mixer:
 
     def _neighbors(self, place: int) -> Reals:
         degrees = self._degree[self._bounds[place] : self._bounds[place + 1]]
-        return degrees[1:].copy() if self._diffusion else np.zeros(len(degrees))
+        return degrees[1:].copy() if self.diffusion else np.zeros(len(degrees))
 
     def hearing(self, arrived: Flags, rows: int) -> Flags:
         """Which of (copies or 1, rows) have news from another."""
         return _hearing(arrived, self.sender, self.receiver, rows)
+
+    def shares(self, inbox: Inbox) -> Reals:
+        """Of a built-in combiner: its weights, scaled to sum to 1 over what is present."""
+        if self.fixed and inbox.present is self.everything:
+            return self._full_shares
+        weights = self._weights if self.fixed else inbox.information
+        assert weights is not None
+        return _shares(weights, inbox.present, self._bounds)
 
     def combine(self, inbox: Inbox, active: Flags, out: list[Complexes]) -> None:
         """Write the combination over the estimates of each ``active`` row."""
         if not self.compiled:
             self._combine_one_by_one(inbox, active, out)
             return
-        if self.fixed and inbox.present is self.everything:
-            shares = self._full_shares
-        else:
-            weights = self._weights if self.fixed else inbox.information
-            assert weights is not None
-            shares = _shares(weights, inbox.present, self._bounds)
+        shares = self.shares(inbox)
         for values, estimates in zip(inbox.values, out, strict=True):
             _mix(values, inbox.source, shares, self._bounds, self._rows, active, estimates, entries(values.shape[2]))
 

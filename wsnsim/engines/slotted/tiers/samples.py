@@ -10,6 +10,7 @@ from wsnsim.core.compiled import kernel
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.streams import Cells
 from wsnsim.engines.probes import probe_powers
+from wsnsim.engines.slotted.scribe import Scribe
 from wsnsim.engines.slotted.tiers.circuit import Circuit
 from wsnsim.engines.slotted.tiers.medium import Wear, corrupt
 from wsnsim.estimators.window import HopGains, Windows
@@ -17,7 +18,10 @@ from wsnsim.scenario.setup import Setup, Source
 
 
 class Samples:
-    def __init__(self, setup: Setup, circuit: Circuit, source: Source, first_run: int, copies: int) -> None:
+    def __init__(
+        self, setup: Setup, circuit: Circuit, source: Source, first_run: int, copies: int, scribe: Scribe | None
+    ) -> None:
+        self._scribe = scribe
         self._setup, self._circuit, self._source = setup, circuit, source
         self._first_run, self._copies = first_run, copies
         self._tap_bounds = np.searchsorted(circuit.tap_row, np.arange(circuit.rows + 1))
@@ -47,6 +51,8 @@ class Samples:
             self._owner = np.tile(np.arange(self._copies * circuit.rows), len(steps))
         windows = Windows(data, zeros, sender, zeros, zeros, zeros, bounds, self._owner)
         if wear is None:
+            if self._scribe:
+                self._scribe.updated(windows, cells, None, equalized)
             return self._with_sensor_noise(windows, 1.0)
         by = wear.at(places, equalized)
         corrupt(setup.scenario, "link-noise", cells, [data], by, circuit.samples.noisy)
@@ -58,6 +64,8 @@ class Samples:
             measured_noise_variance=by.noise_variance if probes is None else np.abs(by.noise_scale) ** 2 * probes,
             hops=self._hop_gains(places, wear) if equalized and self._assumes else None,
         )
+        if self._scribe:
+            self._scribe.updated(windows, cells, by, equalized)
         return self._with_sensor_noise(windows, 1.0 if equalized else np.abs(wear.estimated_gain[places]) ** 2)
 
     def _with_sensor_noise(self, windows: Windows, gain: Any) -> Windows:
