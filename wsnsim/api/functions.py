@@ -176,7 +176,11 @@ def predict(
 
 
 def tune(
-    scenario: Scenario | Place, target_msd_db: float | None = None, *, workers: int | None = None
+    scenario: Scenario | Place,
+    target_msd_db: float | None = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> list[Recommendation]:
     """From theory: the step size that reaches a target soonest and the power that it needs, and if the
     parameter drifts, the step size that tracks it best. The scenario's ``runs`` confirm each.
@@ -185,11 +189,11 @@ def tune(
     def simulate(trial: Scenario) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimulationWarning)  # a trial stops at the target, unsettled on purpose
-            return run(trial, workers=workers).dataset
+            return run(trial, workers=workers, theory=False, progress=progress).dataset
 
     scenario = _scenario(scenario)
     check_memory(_with_cautions(scenario), "theory")
-    return recommend(scenario, target_msd_db, simulate)
+    return recommend(scenario, target_msd_db, simulate, partial(showing, progress, unit="trials"))
 
 
 def trace(scenario: Scenario | Place, run: int = 0) -> Trace:

@@ -89,6 +89,7 @@ def run(
     figures: options.Figures = "png",
     trace: Annotated[bool, Option("--trace", help="Also write the first run's packets, frames and timeline.")] = False,
     keep_runs: Annotated[bool, Option("--keep-runs", help="Also keep each run's own learning curve.")] = False,
+    theory: options.Theory = None,
     plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
@@ -107,6 +108,7 @@ def run(
         figures=_formats(figures),
         save_trace=trace,
         keep_runs=keep_runs,
+        theory=theory,
         progress=True,
     )
     _print_result(result, as_json, out)
@@ -116,13 +118,30 @@ def run(
 def theory(
     scenario: options.Source,
     settings: options.Settings = None,
+    method: Annotated[
+        options.Method, Option(help="auto takes the closed form wherever there is one.")
+    ] = options.Method.auto,
+    ci_width_db: Annotated[
+        float, Option(metavar="DB", help="Double the schedules until the 95% interval is this narrow.")
+    ] = 0.1,
+    max_schedules: Annotated[
+        int | None, Option(metavar="N", help="Where that stops. Default: about a minute's worth, at most 4,096.")
+    ] = None,
+    workers: options.Workers = None,
     plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
-    """Predict steady state, bias and step-size limits."""
+    """Predict the steady state and the bias, by the closed form or semi-analytically."""
     from wsnsim.report.tables import theory_tables
 
-    prediction = wsnsim.predict(_load(scenario, settings, plugins))
+    prediction = wsnsim.predict(
+        _load(scenario, settings, plugins),
+        method=method.value,
+        ci_width_db=ci_width_db,
+        max_schedules=max_schedules,
+        workers=workers,
+        progress=True,
+    )
     if as_json:
         _print_json(prediction.summary())
     else:
@@ -143,6 +162,10 @@ def sweep(
     out: options.Out = None,
     force: options.Force = False,
     figures: options.Figures = "png",
+    theory: options.Theory = None,
+    theory_only: Annotated[
+        bool, Option("--theory-only", help="Exact means on each run's schedule, in place of simulated data.")
+    ] = False,
     plugins: options.Plugins = None,
     as_json: options.Json = False,
 ) -> None:
@@ -151,6 +174,8 @@ def sweep(
     Address an estimator by its name, as in estimators.clms.step_size, or all by estimators.*.step_size.
     Exits with 1 if a point failed.
     """
+    if theory_only and theory is False:
+        raise InputError("--theory-only and --no-theory contradict each other")
     base = _load(scenario, settings, plugins)
     grid = arguments.parse_grid(over, partial(_must_be_whole, base))
     points = [arguments.parse_point(each) for each in point or ()]
@@ -169,6 +194,7 @@ def sweep(
         out=out,
         force=force,
         figures=_formats(figures),
+        theory="only" if theory_only else theory,
         progress=True,
     )
     _print_result(result, as_json, out)
@@ -192,7 +218,7 @@ def tune(
     """
     from wsnsim.report.tables import tuning_tables
 
-    found = wsnsim.tune(_load(scenario, settings, plugins), target_msd_db, workers=workers)
+    found = wsnsim.tune(_load(scenario, settings, plugins), target_msd_db, workers=workers, progress=True)
     if as_json:
         _print_json({"recommendations": [vars(each) for each in found]})
     else:

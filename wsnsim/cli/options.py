@@ -13,6 +13,11 @@ class EngineName(StrEnum):
     slotted = "slotted"
 
 
+class Method(StrEnum):
+    auto = "auto"
+    semi_analytic = "semi-analytic"
+
+
 Source = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name (see init).", show_default=False)
 ]
@@ -56,3 +61,11 @@ Out = Annotated[
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
 Figures = Annotated[str, Option(metavar="FORMATS", help="Any of png, pdf and svg, with commas between; or none.")]
 Json = Annotated[bool, Option("--json", help="Print strict JSON alone.")]
+Theory = Annotated[
+    bool | None,
+    Option(
+        "--theory/--no-theory",
+        help="Semi-analytic theory on every run, or on none. Default: on as many as add under a quarter to the time.",
+        show_default=False,
+    ),
+]

@@ -12,7 +12,6 @@ q = y σ_n² + σ², of which the estimator takes out q̂. With e = w° − w at
 For real data that covariance gains μ² m mᵀ, with m = y R e − q w.
 """
 
-from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +67,9 @@ class _Pool(NamedTuple):
 
 
 @kernel
-def carry(program: Program, data: Data, steps: int, shape: Sized) -> tuple[Reals, Complexes]:
+def carry(program: Program, data: Data, steps: int) -> tuple[Reals, Complexes]:
     """E‖w° − w‖² at each line that reads, and for each step the sum of E[w° − w] over the main readings."""
-    M = len(shape)
+    M = len(data.start)
     size = program.slots * M
     now = _Moments(np.zeros((program.slots, M), np.complex128), np.zeros((size, size), np.complex128))
     new = _Block(np.empty(M, np.complex128), np.empty((M, size), np.complex128), np.empty((M, M), np.complex128))
@@ -80,14 +79,14 @@ def carry(program: Program, data: Data, steps: int, shape: Sized) -> tuple[Reals
         now.mean[0, a] = data.start[a]
     for i in range(len(program.kind)):
         if program.kind[i] == READ:
-            _read(program, i, data.levels, now, squares, errors, shape)
+            _read(program, i, data.levels, now, squares, errors, M)
         elif program.after[i] >= 0:
-            _clear(new, shape)
+            _clear(new, M)
             if program.kind[i] == TERM:
-                _add_terms(program, i, data.forcing, now, new, shape)
+                _add_terms(program, i, data.forcing, now, new, M)
             else:
-                _update(program, i, data, now, new, A, E, F, shape)
-            _store(program.after[i], now, new, shape)
+                _update(program, i, data, now, new, A, E, F, M)
+            _store(program.after[i], now, new, M)
     return squares, errors
 
 
@@ -103,9 +102,9 @@ def _times(real: float, value: complex) -> complex:
 
 @kernel
 def _read(
-    program: Program, i: int, levels: Complexes, now: _Moments, squares: Reals, errors: Complexes, shape: Sized
+    program: Program, i: int, levels: Complexes, now: _Moments, squares: Reals, errors: Complexes, M: int
 ) -> None:
-    M, slot, C = len(shape), program.before[i], now.C
+    slot, C = program.before[i], now.C
     for line in range(program.bounds[i], program.bounds[i + 1]):
         for a in range(M):
             w, t = slot * M + a, program.walk[line] * M + a
@@ -115,18 +114,17 @@ def _read(
 
 
 @kernel
-def _clear(new: _Block, shape: Sized) -> None:
-    for a in range(len(shape)):
+def _clear(new: _Block, M: int) -> None:
+    for a in range(M):
         new.mean[a] = 0
-        for b in range(len(shape)):
+        for b in range(M):
             new.own[a, b] = 0
         for column in range(new.rows.shape[1]):
             new.rows[a, column] = 0
 
 
 @kernel
-def _store(slot: int, now: _Moments, new: _Block, shape: Sized) -> None:
-    M = len(shape)
+def _store(slot: int, now: _Moments, new: _Block, M: int) -> None:
     for a in range(M):
         now.mean[slot, a] = new.mean[a]
         for b in range(M):
@@ -138,8 +136,7 @@ def _store(slot: int, now: _Moments, new: _Block, shape: Sized) -> None:
 
 
 @kernel
-def _add_terms(program: Program, i: int, forcing: float, now: _Moments, new: _Block, shape: Sized) -> None:
-    M = len(shape)
+def _add_terms(program: Program, i: int, forcing: float, now: _Moments, new: _Block, M: int) -> None:
     for line in range(program.bounds[i], program.bounds[i + 1]):
         slot, gain = program.source[line], program.gain[line]
         for a in range(M):
@@ -163,10 +160,10 @@ def _update(
     A: Complexes,
     E: Complexes,
     F: Complexes,
-    shape: Sized,
+    M: int,
 ) -> None:
     """w ← A w + Σ μ y R w° + noise. The three matrices are room to work in."""
-    M, slot, first, last = len(shape), program.before[i], program.bounds[i], program.bounds[i + 1]
+    slot, first, last = program.before[i], program.bounds[i], program.bounds[i + 1]
     power = 0.0  # E‖w‖²
     for a in range(M):
         new.mean[a] = now.mean[slot, a]
@@ -178,19 +175,19 @@ def _update(
     while line < last:
         pool = _pooled(program, data, line, last)
         if time != (pool.walk, pool.level):
-            _error_moment(pool, data.levels, slot, now, E, shape)
-        _add_pool(pool, data, slot, now, power, E, A, new, shape)
+            _error_moment(pool, data.levels, slot, now, E, M)
+        _add_pool(pool, data, slot, now, power, E, A, new, M)
         if data.real:
-            _add_real_noise(pool, data, slot, now, E, F, new.own, shape)
+            _add_real_noise(pool, data, slot, now, E, F, new.own, M)
         if pool.walk:
-            _add_rows(_pull(pool, data, F, shape), pool.walk, now.C, new.rows, shape)
+            _add_rows(_pull(pool, data, F, M), pool.walk, now.C, new.rows, M)
         line, drifts, time = pool.end, drifts or pool.walk > 0, (pool.walk, pool.level)
 
-    _add_rows(A, slot, now.C, new.rows, shape)
-    _add_own(A, slot, new, shape)  # which needs the finished rows
+    _add_rows(A, slot, now.C, new.rows, M)
+    _add_own(A, slot, new, M)  # which needs the finished rows
     while drifts and first < last:
         again = _pooled(program, data, first, last)
-        _add_own(_pull(again, data, F, shape), again.walk, new, shape)
+        _add_own(_pull(again, data, F, M), again.walk, new, M)
         first = again.end
 
 
@@ -217,9 +214,9 @@ def _pooled(program: Program, data: Data, first: int, last: int) -> _Pool:
 
 
 @kernel
-def _error_moment(pool: _Pool, levels: Complexes, slot: int, now: _Moments, E: Complexes, shape: Sized) -> None:
+def _error_moment(pool: _Pool, levels: Complexes, slot: int, now: _Moments, E: Complexes, M: int) -> None:
     """E ← E[e e*]."""
-    M, C = len(shape), now.C
+    C = now.C
     w, t = slot * M, pool.walk * M
     for a in range(M):
         for b in range(M):
@@ -238,10 +235,10 @@ def _add_pool(
     E: Complexes,
     A: Complexes,
     new: _Block,
-    shape: Sized,
+    M: int,
 ) -> None:
     """To A, to the mean and to the noise."""
-    M, k, R = len(shape), pool.covariance, data.covariances
+    k, R = pool.covariance, data.covariances
     excess = 0.0  # E[e* R e]
     for a in range(M):
         for b in range(M):
@@ -259,10 +256,10 @@ def _add_pool(
 
 @kernel
 def _add_real_noise(
-    pool: _Pool, data: Data, slot: int, now: _Moments, E: Complexes, F: Complexes, own: Complexes, shape: Sized
+    pool: _Pool, data: Data, slot: int, now: _Moments, E: Complexes, F: Complexes, own: Complexes, M: int
 ) -> None:
     """Σ μ² E[m mᵀ] = R F + (R F)ᵀ + qq E[w wᵀ], with F = yy E[e eᵀ] R / 2 − yq E[e wᵀ]."""
-    M, k, R, mean, C = len(shape), pool.covariance, data.covariances, now.mean, now.C
+    k, R, mean, C = pool.covariance, data.covariances, now.mean, now.C
     w, t = slot * M, pool.walk * M
     for a in range(M):
         for b in range(M):
@@ -278,18 +275,17 @@ def _add_real_noise(
 
 
 @kernel
-def _pull(pool: _Pool, data: Data, out: Complexes, shape: Sized) -> Complexes:
+def _pull(pool: _Pool, data: Data, out: Complexes, M: int) -> Complexes:
     """Σ μ y R."""
-    for a in range(len(shape)):
-        for b in range(len(shape)):
+    for a in range(M):
+        for b in range(M):
             out[a, b] = _times(pool.y, data.covariances[pool.covariance, a, b])
     return out
 
 
 @kernel
-def _add_rows(factor: Complexes, slot: int, C: Complexes, rows: Complexes, shape: Sized) -> None:
+def _add_rows(factor: Complexes, slot: int, C: Complexes, rows: Complexes, M: int) -> None:
     """Of the part ``factor`` × the slot's value: its covariance with all blocks."""
-    M = len(shape)
     for a in range(M):
         for b in range(M):
             entry = factor[a, b]
@@ -298,9 +294,8 @@ def _add_rows(factor: Complexes, slot: int, C: Complexes, rows: Complexes, shape
 
 
 @kernel
-def _add_own(factor: Complexes, slot: int, new: _Block, shape: Sized) -> None:
+def _add_own(factor: Complexes, slot: int, new: _Block, M: int) -> None:
     """Of the same part: the new block's covariance with it."""
-    M = len(shape)
     for a in range(M):
         for b in range(M):
             for c in range(M):

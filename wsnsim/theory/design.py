@@ -1,22 +1,20 @@
-"""Chooses a step size or a transmit power from the exact theory."""
+"""Chooses a step size or a transmit power from theory."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.units import to_db
-from wsnsim.estimators.lms import Lms
-from wsnsim.scenario.model import setup_of
+from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.scenario.setup import Setup
-from wsnsim.theory.curves import learning_curve
-from wsnsim.theory.prediction import predict_estimator, solve, statistics
-from wsnsim.theory.recursion import Recursion
+from wsnsim.theory.step_sizes import LONGEST_STEPS, UNSTABLE_DB, Model
 
-_LONGEST_STEPS = 300_000
 _POWER_SPAN_DB = 60
 
 
@@ -31,45 +29,55 @@ class Choice:
     value: float | list[float]
     steps: int
     msd_db: float
+    spread: float = 0.0  # its standard error, as a share of it
+
+
+def _choice(value: Any, curves: Reals, last: int) -> Choice:
+    """For the mean over the ``last`` steps of the curves, which have a row for each schedule."""
+    levels = curves[:, -last:].mean(axis=1)
+    spread = levels.std(ddof=1) / levels.mean() / math.sqrt(len(levels)) if len(levels) > 1 else 0.0
+    return Choice(np.asarray(value).tolist(), curves.shape[1], float(to_db(levels.mean())), float(spread))
 
 
 class StepSizes:
-    """One estimator of a scenario whose parameter does not jump, at any step size."""
+    def __init__(self, setup: Setup, model: Model) -> None:
+        self._setup, self._model = setup, model
 
-    def __init__(self, setup: Setup, estimator: Lms) -> None:
-        self._setup, self._kind = setup, type(estimator)
-        assert isinstance(estimator.step_size, float)  # as theory applies
-        self._recursion = Recursion(statistics(setup, estimator), estimator.step_size)
-        self._highest = math.log(self._recursion.mean_square_limit * (1 - 1e-6))
-
-    def _curve(self, log_step: float, steps: int) -> Reals:
-        signal, recursion = self._setup.scenario.signal, self._recursion.with_step_size(math.exp(log_step))
-        return learning_curve(recursion, [(0, np.array(signal.parameter))], self._setup.drift_per_step, steps)[0]
+    @cached_property
+    def _highest(self) -> float:
+        return math.log(self._model.limit())
 
     def _steady_db(self, log_step: float) -> float:
-        steady = solve(self._setup, self._recursion.with_step_size(math.exp(log_step)), self._kind, False).steady_msd_db
-        return math.inf if steady is None else steady
+        return self._model.steady_db(math.exp(log_step))
 
+    @cached_property
     def _steadiest(self) -> float:
         return _least(self._steady_db, self._highest - 20, self._highest)
 
+    def _at(self, log_step: float, steps: int, last: int) -> Choice:
+        step_size = math.exp(log_step)
+        return _choice(self._model.scaled(step_size), self._model.curves(step_size, steps), last)
+
     def best_tracking(self) -> Choice:
-        best, setup = self._steadiest(), self._setup
-        curve = self._curve(best, setup.scenario.steps)
-        return Choice(math.exp(best), setup.scenario.steps, float(to_db(curve[-setup.steady_steps :].mean())))
+        if self._steady_db(self._steadiest) == self._steady_db(self._highest):
+            raise Unreachable("The step size has no effect, as no packet is used.")
+        return self._at(self._steadiest, self._setup.scenario.steps, self._setup.steady_steps)
 
     def soonest(self, target_db: float) -> Choice:
         """Among the step sizes that settle at or below the target, the one that gets there first."""
-        steadiest = self._steadiest()
+        steadiest, longest = self._steadiest, self._model.longest
         if (floor_db := self._steady_db(steadiest)) >= target_db:
-            raise Unreachable(f"No step size settles below {floor_db:.2f} dB.")
+            within = "" if longest == LONGEST_STEPS else f" within the scenario's {longest:,} steps"
+            raise Unreachable(f"No step size settles below {floor_db:.2f} dB{within}.")
         largest = self._highest
         if self._steady_db(largest) > target_db:
-            largest = brentq(lambda log_step: self._steady_db(log_step) - target_db, steadiest, largest)
+            largest = brentq(lambda log_step: self._steady_db(log_step) - target_db, steadiest, largest, xtol=1e-9)
 
         def crossing(log_step: float, steps: int) -> float:
             """Interpolated, and extended past the last step, so that there is always a slope to follow."""
-            excess = to_db(self._curve(log_step, steps)) - target_db
+            excess = (
+                np.minimum(to_db(self._model.curves(math.exp(log_step), steps).mean(axis=0)), UNSTABLE_DB) - target_db
+            )
             first = int(np.argmax(excess <= 0))
             if excess[first] > 0:
                 return float(steps + excess[-1])
@@ -77,12 +85,12 @@ class StepSizes:
                 float(first + excess[first - 1] / (excess[first - 1] - excess[first])) if first else 1 / (1 - excess[0])
             )
 
-        steps = 256
+        steps = 256 if longest == LONGEST_STEPS else longest
         while True:
             best = _least(lambda log_step: crossing(log_step, steps), largest - 4, largest)
             if (needed := math.ceil(crossing(best, steps))) <= steps:
-                return Choice(math.exp(best), needed, float(to_db(self._curve(best, needed)[-1])))
-            if (steps := 4 * steps) > _LONGEST_STEPS:
+                return self._at(best, needed, 1)
+            if (steps := 4 * steps) > longest:
                 raise Unreachable(f"It would take more than {steps // 4:,} steps.")
 
 
@@ -94,27 +102,38 @@ def _least(cost: Callable[[float], float], low: float, high: float) -> float:
     return float(minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-4}).x)
 
 
-def least_power(setup: Setup, estimator: Lms, target_db: float) -> Choice:
-    """Scales every node's power alike, until the last fifth of the scenario's steps meets the target."""
-    scenario, link = setup.scenario, setup.scenario.link
+def least_power(
+    scenario: Scenario, curves_of: Callable[[Scenario], Reals | None], target_db: float, costly: bool
+) -> Choice:
+    """Scales every node's power alike, until the last fifth of the scenario's steps meets the target.
+
+    If curves are ``costly``, the search goes outward from the given power, in longer strides.
+    """
+    link, last = scenario.link, setup_of(scenario).steady_steps
     if link.success_probability is not None or (link.kind == "digital" and link.range_m):
         raise Unreachable("Power has no effect on this digital link; give link.sensitivity_dbm to tie the range to it.")
 
-    def power(gain_db: float) -> float | list[float]:
-        scaled: float | list[float] = (np.array(link.transmit_power_w) * 10 ** (gain_db / 10)).tolist()
-        return scaled
+    @cache
+    def choice(gain_db: float) -> Choice:
+        power = (np.array(link.transmit_power_w) * 10 ** (gain_db / 10)).tolist()
+        curves = curves_of(scenario.replace({"link.transmit_power_w": power}))
+        stable = curves is not None and np.isfinite(curves).all()
+        return _choice(power, curves, last) if stable and curves is not None else Choice(power, 0, UNSTABLE_DB)
 
-    def msd_db(gain_db: float) -> float:
-        curve = predict_estimator(setup_of(scenario.replace({"link.transmit_power_w": power(gain_db)})), estimator).msd
-        return 1e3 if curve is None else float(to_db(curve[-setup.steady_steps :].mean()))
+    def excess_db(gain_db: float) -> float:
+        return choice(gain_db).msd_db - target_db
 
-    best = math.inf
-    for gain_db in range(-_POWER_SPAN_DB, _POWER_SPAN_DB + 1, 3):
-        if (best := min(best, msd_db(gain_db))) <= target_db:
-            if gain_db == -_POWER_SPAN_DB:
-                raise Unreachable(f"The target is met even with {_POWER_SPAN_DB} dB less power.")
-            needed = brentq(lambda each: msd_db(each) - target_db, gain_db - 3, gain_db, xtol=1e-6)
-            return Choice(power(needed), scenario.steps, msd_db(needed))
-    raise Unreachable(
-        f"At step_size {estimator.step_size:g}, no power gives less than {best:.2f} dB in {scenario.steps:,} steps."
-    )
+    stride = 12 if costly else 3
+    gains = range(-_POWER_SPAN_DB, _POWER_SPAN_DB + 1, stride)
+    enough = next((each for each in (sorted(gains, key=abs) if costly else gains) if excess_db(each) <= 0), None)
+    if enough is None:
+        best_db = min(choice(each).msd_db for each in gains)
+        raise Unreachable(f"At this step size, no power gives less than {best_db:.2f} dB in {scenario.steps:,} steps.")
+    while enough > -_POWER_SPAN_DB and excess_db(enough - stride) <= 0:
+        enough -= stride
+    if enough == -_POWER_SPAN_DB:
+        raise Unreachable(f"The target is met even with {_POWER_SPAN_DB} dB less power.")
+    tolerance_db = 0.02 if costly else 1e-6
+    needed = brentq(excess_db, enough - stride, enough, xtol=tolerance_db)
+    # Where the MSD jumps, as a link comes into range, the root may lie on the wrong side.
+    return choice(needed if excess_db(needed) < 0.05 else needed + tolerance_db)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiled import kernel
 from wsnsim.core.units import NS_PER_S
@@ -28,6 +29,9 @@ class Program(NamedTuple):
     gain: Complexes
     noise: Reals
     compensated: Reals
+
+    def fits(self, setup: Setup) -> bool:
+        return self.slots * setup.length <= limits.MOMENT_ENTRIES_IN_PLAY
 
 
 def program_of(setup: Setup, schedule: Schedule, equalized: bool) -> Program:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import entries
 from wsnsim.core.rules import PerNode, of_nodes
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.schedule import READ
@@ -51,7 +50,7 @@ class Carrier:
 
     def _carry(self, program: Program, data: Data) -> Curves:
         count = self._setup.scenario.steps
-        squares, errors = carry(program, data, count, entries(self._setup.length))
+        squares, errors = carry(program, data, count)
         lines = np.flatnonzero(np.repeat(program.kind == READ, np.diff(program.bounds)))
         steps, main, squares = program.step[lines], program.gain[lines].real > 0, squares[lines]
         mains = np.bincount(steps[main], minlength=count)

@@ -69,6 +69,10 @@ def _estimator(dataset: xr.Dataset, name: str) -> dict[str, Any]:
         f"steady_{metric}_db": strict(data["steady_msd_db"]),
         f"steady_{metric}_ci_db": strict(np.array([data["steady_msd_low_db"], data["steady_msd_high_db"]])),
         "theory_msd_db": strict(data["theory_msd_db"]),
+        "theory_method": strict(data.get("theory_method")) or None,
+        "theory_msd_ci_db": strict(
+            np.array([data.get(f"theory_steady_msd_{end}_db", np.nan) for end in ("low", "high")])
+        ),
         "bias": strict(data["bias"]),
         "diverged_runs": int(data["diverged_runs"]),
         "settled": bool(data["settled"]),

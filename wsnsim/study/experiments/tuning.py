@@ -1,19 +1,22 @@
 """Recommends settings from theory, and checks each with a short simulation."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import xarray as xr
 
 from wsnsim.core.errors import InputError
 from wsnsim.core.rules import number
 from wsnsim.core.units import to_db
-from wsnsim.estimators.lms import Lms
+from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study.datasets.summary import strict
-from wsnsim.theory.design import Choice, StepSizes, Unreachable, least_power
+from wsnsim.study.experiments.predicting import Showing, only
+from wsnsim.study.experiments.tuners import ExactTuner, SemiAnalyticTuner, Tuner
+from wsnsim.theory import reach
+from wsnsim.theory.design import Choice, Unreachable
 from wsnsim.theory.prediction import predict_estimator
 
 
@@ -32,14 +35,16 @@ class Recommendation:
     simulated_msd_db: float | None = None
     simulated_ci_db: list[float] | None = None
     confirmed: bool | None = None
-    """Is theory within twice the half-width of the simulation's 95% interval?"""
+    """Is theory within twice the half-width of the simulation's 95% interval, with theory's own added?"""
     note: str | None = None
     interval_trusted: bool | None = None
     """False if rare runs may carry the simulation's mean, so that ``confirmed`` says little."""
+    method: str | None = None
+    """Of the theory: "exact" or "semi-analytic"."""
 
 
 def recommend(
-    scenario: Scenario, target_db: float | None, simulate: Callable[[Scenario], xr.Dataset]
+    scenario: Scenario, target_db: float | None, simulate: Callable[[Scenario], xr.Dataset], showing: Showing
 ) -> list[Recommendation]:
     drifts = scenario.signal.drift_variance_per_s
     if target_db is None and not drifts:
@@ -52,42 +57,56 @@ def recommend(
     if scenario.signal.jumps:
         raise InputError("cannot be tuned for; remove them, and tune for one stretch between two", "signal.jumps")
 
-    setup, found = setup_of(scenario), []
-    theories = [predict_estimator(setup, estimator, curves=False) for estimator in scenario.estimators]
-    if not any(theory.max_step_size_mean_square for theory in theories):
-        raise InputError(f"tuning needs theory. {theories[0].note}")
-    for estimator, theory in zip(scenario.estimators, theories, strict=True):
+    methods = [_method(only(scenario, place), showing) for place in range(len(scenario.estimators))]
+    if all(isinstance(each, str) for each in methods):
+        raise InputError(f"tuning needs theory. {methods[0]}")
+    found = []
+    for estimator, method in zip(scenario.estimators, methods, strict=True):
         name, step_key = estimator.name, f"estimators.{estimator.name}.step_size"
-        if not (theory.max_step_size_mean_square and isinstance(estimator, Lms)):
-            found.append(
-                Recommendation(name, "tracking" if target_db is None else "soonest", step_key, note=theory.note)
-            )
+        if isinstance(method, str):
+            found.append(Recommendation(name, "tracking" if target_db is None else "soonest", step_key, note=method))
             continue
-        step_sizes = StepSizes(setup, estimator)
-        goals: list[tuple[str, str, Callable[[], Choice]]] = [("tracking", step_key, step_sizes.best_tracking)] * bool(
-            drifts
-        )
+        if drifts:
+            found.append(_tried(method, "tracking", step_key, method.best_tracking, simulate))
         if target_db is not None:
-            goals.append(("soonest", step_key, partial(step_sizes.soonest, target_db)))
-            goals.append(("power", "link.transmit_power_w", partial(least_power, setup, estimator, target_db)))
-        for goal, key, choose in goals:
-            try:
-                choice = choose()
-            except Unreachable as reason:
-                found.append(Recommendation(name, goal, key, note=str(reason)))
-                continue
-            trial = scenario.replace(estimators=[estimator]).replace({key: choice.value}, steps=choice.steps)
-            result = simulate(trial).isel(estimator=0)
-            check = _confirm(result, goal, choice.msd_db)
-            chosen = Recommendation(name, goal, key, choice.value, choice.steps, choice.msd_db, *check)
-            found.append(replace(chosen, interval_trusted=bool(result["interval_trusted"])))
+            found.append(_tried(method, "soonest", step_key, partial(method.soonest, target_db), simulate))
+            least = partial(method.least_power, target_db)
+            found.append(_tried(method, "power", "link.transmit_power_w", least, simulate))
     return found
 
 
-def _confirm(result: xr.Dataset, goal: str, theory_db: float) -> tuple[Any, Any, bool]:
+def _method(scenario: Scenario, showing: Showing) -> Tuner | str:
+    """For its one estimator; or why there is none."""
+    setup = setup_of(scenario)
+    closed_form = predict_estimator(setup, scenario.estimators[0], curves=False)
+    if closed_form.complete:
+        return ExactTuner(scenario) if closed_form.max_step_size_mean_square else closed_form.note or ""
+    size = reach.Size.of(setup, Snapshot.of(setup))
+    return reach.obstacle(setup, scenario.estimators[0]) or size.excess() or SemiAnalyticTuner(scenario, size, showing)
+
+
+def _tried(
+    tuner: Tuner, goal: str, key: str, choose: Callable[[], Choice], simulate: Callable[[Scenario], xr.Dataset]
+) -> Recommendation:
+    found = Recommendation(tuner.scenario.estimators[0].name, goal, key, method=tuner.method)
+    try:
+        with tuner.working():
+            choice = choose()
+    except Unreachable as reason:
+        return replace(found, note=str(reason))
+    result = simulate(tuner.scenario.replace({key: choice.value}, steps=choice.steps)).isel(estimator=0)
     if goal == "soonest":
         values = to_db([result[name].values[-1] for name in ("msd", "msd_low", "msd_high")])
     else:
         values = result[["steady_msd_db", "steady_msd_low_db", "steady_msd_high_db"]].to_array().values
-    agrees = abs(values[0] - theory_db) <= values[2] - values[1] and not result["diverged_runs"]
-    return strict(values[0]), strict(values[1:]), bool(agrees)
+    allowed_db = math.hypot(values[2] - values[1], 4 * to_db(1 + choice.spread))
+    return replace(
+        found,
+        value=choice.value,
+        steps=choice.steps,
+        theory_msd_db=choice.msd_db,
+        simulated_msd_db=strict(values[0]),
+        simulated_ci_db=strict(values[1:]),
+        confirmed=bool(abs(values[0] - choice.msd_db) <= allowed_db and not result["diverged_runs"]),
+        interval_trusted=bool(result["interval_trusted"]),
+    )

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wsnsim.core import limits
 from wsnsim.engines.scoring import Scores, last_fifth
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.schedule import Schedule
@@ -37,7 +36,7 @@ def _stable_curves(setup: Setup, schedule: Schedule, tally: Tally) -> Iterator[t
     assert setup.listening
     estimators = {place: setup.scenario.estimators[place] for place in setup.listening.estimators}
     programs = {kind: program_of(setup, schedule, kind) for kind in {each.equalized for each in estimators.values()}}
-    if max(each.slots for each in programs.values()) * setup.length > limits.MOMENT_ENTRIES_IN_PLAY:
+    if not all(each.fits(setup) for each in programs.values()):
         tally.sums["too_large"] = np.ones(1)
         return
     for place, estimator in estimators.items():
