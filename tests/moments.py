@@ -54,8 +54,10 @@ def covered_scenario(seed, synchronous=False):
     keys["network"]["size_m"] = chance.choice([300, 500])
     if synchronous:
         _drop(keys, "timing", "mac", "fusion", "energy")
-        for tier in keys["tiers"]:
-            _drop(tier, "mac", "delay_s", "wait_s")
+        for table in [keys, *keys["tiers"]]:
+            _drop(table, "mac", "delay_s", "wait_s")
+            if "doppler_hz" in table.get("link", {}).get("fading", ""):
+                del table["link"]["fading"]
     try:
         return wsnsim.Scenario(**keys)
     except wsnsim.InputError:

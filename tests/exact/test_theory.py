@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import wsnsim
-from tests.support import PERFECT, Spy, paper, ring
+from tests.support import PERFECT, Spy, paper, ring, run
 from wsnsim import Scenario
 from wsnsim.scenario.model import setup_of
 from wsnsim.theory.moments import link_moments
@@ -116,6 +116,11 @@ class Derived(wsnsim.Clms):
     pass
 
 
+class Median(wsnsim.Combiner):
+    def combine(self, reports):
+        return np.median(reports.estimates.real, axis=0)
+
+
 @pytest.mark.parametrize(
     ("overrides", "reason"),
     [
@@ -123,16 +128,34 @@ class Derived(wsnsim.Clms):
         ({"link.fading": {"kind": "jakes", "doppler_hz": 1}}, "doppler_hz"),
         ({"link.fading": OwnLaw()}, "survival"),
         ({"link.shadowing_db": 4}, "link.shadowing_db"),
-        ({"link.alarm": "true-snr", "link.estimation_error_variance": 0.1}, "infinite variance"),
         ({"timing.delay_s": 0.5}, "timing.delay_s"),
         ({"mac.kind": "aloha"}, "mac.kind"),
+        ({"estimators.1.step_size": [0.003] * 5}, "one step_size"),
+        ({"signal.parameter": [1] * 49}, "limited to 48"),
+    ],
+)
+def test_past_the_closed_form_theory_is_semi_analytic(overrides, reason):
+    scenario = paper(overrides, runs=1, steps=10)
+    assert reason in run(scenario, theory=False)["theory_note"].values[-1]
+    assert wsnsim.predict(scenario, max_schedules=2).estimators["bc-clms"].method == "semi-analytic"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "reason"),
+    [
+        ({"link.alarm": "true-snr", "link.estimation_error_variance": 0.1}, "infinite variance"),
         ({"estimators.1.link_noise_variance": "online"}, "online"),
         ({"estimators.1.link_noise_variance": 5.0}, "no step size is stable"),
         ({"estimators.1.step_size": 0.28}, "limit 0.2729"),
         ({"estimators.1": Spy()}, "not spy"),
         ({"estimators.1": Derived(step_size=0.003)}, "not derived"),
+        ({"estimators.1": wsnsim.Rls(), "timing.delay_s": 1, "steps": 5}, "not rls"),
         ({"link.range_m": 1}, "No packet"),
-        ({"signal.parameter": [1] * 49}, "limited to 48"),
+        ({"sender": {"kind": "censoring", "threshold": 0.1}}, "sender"),
+        ({"tiers": [{"mode": "combine", "clustering": {"heads": [0]}, "combiner": Median()}]}, "tiers.0.combiner"),
+        ({"tiers": [{"mode": "combine", "clustering": {"heads": [0, 1, 2]}}], "signal.parameter": [1] * 342}, "1,024"),
+        ({"timing.delay_s": 1, "steps": 3_000_000}, "10,000,000 packets"),
+        ({"timing.delay_s": 1, "signal.parameter": [1] * 512}, "max_schedules"),
     ],
 )
 def test_theory_says_why_it_has_no_answer(overrides, reason):

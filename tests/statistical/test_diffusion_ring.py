@@ -27,6 +27,11 @@ def test_the_preset_gives_the_exact_figures(strategy, values):
     dataset = run(wsnsim.Scenario.load("diffusion", keys, runs=256), engine="slotted", keep_runs=True)
     assert_curves(dataset["run_msd"].values[0], EXACT_DB[strategy][values])
 
+    (theory,) = wsnsim.predict(wsnsim.Scenario.load("diffusion", keys)).estimators.values()
+    assert theory.schedules == 1
+    found_db = 10 * np.log10(theory.msd[99]), theory.steady_msd_db
+    np.testing.assert_allclose(found_db, EXACT_DB[strategy][values], atol=5e-4, rtol=0)
+
 
 def test_marked_heads_and_a_spare_sink_are_the_same_ring():
     marked, preset = (

@@ -33,6 +33,27 @@ def test_the_best_tracking_step_size_against_its_closed_form():
 def test_tuning_says_what_it_lacks():
     with pytest.raises(wsnsim.InputError, match="give a target"):
         wsnsim.tune("paper-fading")
-    with pytest.raises(wsnsim.InputError, match=r"tuning needs theory.*mac\.kind"):
-        wsnsim.tune("star-802154", -20)
+    with pytest.raises(wsnsim.InputError, match=r"tuning needs theory.*not rls"):
+        wsnsim.tune(paper(estimators=[wsnsim.Rls()]), -20)
     assert "no effect" in wsnsim.tune("paper-link-failure", -20, workers=1)[1].note
+
+
+def test_a_common_delay_leaves_the_best_tracking_step_size_as_it_is():
+    """It only adds M σ² D. The closed form knows no delay, and so is an independent answer."""
+    signal = {"parameter": [1j], "noise_variance": 0.5, "drift_variance_per_s": 1e-3}
+    prompt = ring(nodes=1, signal=signal, link=PERFECT, runs=60, steps=400, estimators=[wsnsim.Clms(step_size=0.01)])
+    (exact,), (late,) = (wsnsim.tune(each, workers=1) for each in (prompt, prompt.replace({"timing.delay_s": 3})))
+    assert (exact.method, late.method) == ("exact", "semi-analytic")
+    assert late.value == pytest.approx(exact.value, rel=1e-3)
+    assert 10 ** (late.theory_msd_db / 10) == pytest.approx(10 ** (exact.theory_msd_db / 10) + 3e-3, rel=1e-6)
+
+
+def test_a_hierarchy_is_tuned_and_each_sensors_step_size_scales_alike():
+    tier = {"mode": "combine", "clustering": {"heads": [0, 2]}, "every": 5, "feedback": True, "link": PERFECT}
+    estimator = wsnsim.BcClms(step_size=[0.02, 0.04, 0.02, 0.04])
+    scenario = ring({"link.range_m": 500}, tiers=[tier], estimators=[estimator], runs=400, steps=100)
+    soonest, power = wsnsim.tune(scenario, -14, workers=1)
+    assert soonest.confirmed and power.confirmed
+    assert soonest.value[1] == pytest.approx(2 * soonest.value[0])
+    assert soonest.theory_msd_db <= -14
+    assert power.theory_msd_db == pytest.approx(-14, abs=0.05)
