@@ -1,10 +1,7 @@
 import csv
 import html
-import os
 import re
 import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import wsnsim
+from tests.browser import dom_of, needs_chromium
 from tests.support import assert_same, command, ring, run
 from wsnsim import InputError, Scenario
 from wsnsim.report.figures import OF_A_RUN
@@ -127,7 +125,7 @@ def test_the_page_of_a_sweep_reproduces_it(tmp_path):
     over = {"link.range_m": [300, 320.5], "link.fading": ["none", {"kind": "rician", "k_factor": 2}]}
     result = wsnsim.sweep(ring(runs=2), over, workers=1)
     page = result.save(tmp_path / "page.html").read_text()
-    assert 'id="heat-map-1"' in page
+    assert 'id="sweep"' in page and "heat-map" not in page
     blocks = {name: html.unescape(text) for name, text in re.findall(r'<pre id="(\w+)">(.*?)</pre>', page, re.DOTALL)}
     (tmp_path / "scenario.toml").write_text(blocks["scenario"])
     command(*shlex.split(blocks["command"])[1:], "--out", "again", "--figures", "none", cwd=tmp_path)
@@ -144,14 +142,10 @@ def test_a_result_in_which_nothing_arrived_and_all_diverged_has_a_page(tmp_path)
         assert ("all 1 runs diverged" if name == "wild" else "No packet was used") in page
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+@needs_chromium
 def test_the_page_in_a_browser_is_self_contained_and_runs_no_name(named, tmp_path):
-    page = named[0].save(tmp_path / "page.html")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
-    arguments = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
-    dom = subprocess.run(arguments, capture_output=True, text=True, timeout=120, check=True).stdout
+    dom = dom_of(named[0].save(tmp_path / "page.html"))
     assert "<title>wsnsim report</title>" in dom and "<script" not in dom
     assert html.escape(NAMES[0], quote=False) in dom
     sources = re.findall(r'(?:src|href)="(.{5})', dom)
-    assert len(sources) == 9 and set(sources) == {"data:"}
+    assert len(sources) == dom.count("<figure") > 3 and set(sources) == {"data:"}

@@ -8,8 +8,8 @@ from pathlib import Path
 from wsnsim.api.functions import run
 from wsnsim.api.output import check_formats, figure_files
 from wsnsim.core.errors import SimulationWarning
+from wsnsim.report.cells import Table
 from wsnsim.report.paper import paper_figures, paper_tables
-from wsnsim.report.tables import Table
 from wsnsim.study.experiments.paper import paper_scenarios
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace, write_atomically
@@ -27,10 +27,11 @@ def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats
             warnings.simplefilter("ignore", SimulationWarning)  # they go under the table, each with its case
             results = {case: run(each, workers=options.workers, progress=True) for case, each in scenarios.items()}
         datasets = {case: result.dataset for case, result in results.items()}
-        for name, content in figure_files(dict(paper_figures(datasets)), formats, height_in=3.1).items():
-            write_atomically(folder / name, content)
+        for figure, (draw, height_in) in paper_figures(datasets).items():
+            for name, content in figure_files({figure: draw}, formats, height_in).items():
+                write_atomically(folder / name, content)
         for case, path in paths.items():
             results[case].save(path, force=True)
-    steady, *others = paper_tables(datasets)
+    *others, steady = paper_tables(datasets)
     notes = [f"{case}: {message}" for case, result in results.items() for message in result.warnings]
-    return [steady._replace(notes=notes), *others]
+    return [*others, steady._replace(notes=[*steady.notes, *notes])]

@@ -4,23 +4,29 @@ import itertools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from wsnsim.core.units import to_db
+from wsnsim.report.heads import FEW_HEADS, SPREAD
 from wsnsim.report.style import (
     THEORY,
     finish,
+    kept,
     label_places,
     literal,
     metric_label,
     series_styles,
     spread_markers,
+    theory_marks,
+    theory_style,
     thin,
 )
 from wsnsim.study.datasets.dataset import is_recorded, with_msd_names
 
 _MOST_ENTRIES = 6
+_SPREAD_POINTS = 100
 
 
 def _next_style(ax: Axes, points: int) -> dict[str, Any]:
@@ -32,9 +38,7 @@ def _next_style(ax: Axes, points: int) -> dict[str, Any]:
 def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     """One estimator's MSD with its band, and theory if there is any."""
     doubted = "interval_trusted" in data and data["interval_trusted"] == 0 and np.isfinite(data["msd_high"]).any()
-    data = data[
-        [name for name in ("msd", "msd_low", "msd_high", "theory_msd", "time_s", "diverged_runs") if name in data]
-    ]
+    data = kept(data, "msd", "msd_low", "msd_high", "theory_msd", "theory_method", "time_s", "diverged_runs")
     data = data.isel(step=thin(data.sizes["step"]))
     style, along = _next_style(ax, data.sizes["step"]), data[x].values
     count = int(data["diverged_runs"])
@@ -43,7 +47,7 @@ def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     band = to_db(data["msd_low"].values), to_db(data["msd_high"].values)
     ax.fill_between(along, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
     if "theory_msd" in data and np.isfinite(data["theory_msd"]).any():
-        ax.plot(along, to_db(data["theory_msd"].values), label="theory", **THEORY)
+        ax.plot(along, to_db(data["theory_msd"].values), **theory_style(data))
 
 
 def plot_msd(dataset: xr.Dataset, ax: Axes, label: str = "", x: str = "step") -> Axes:
@@ -87,7 +91,7 @@ def plot_mean_error(dataset: xr.Dataset, ax: Axes) -> Axes:
             band = mean[:, entry] - margin[:, entry], mean[:, entry] + margin[:, entry]
             ax.fill_between(steps, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
         if np.isfinite(theory).any():
-            ax.plot(steps, theory, **THEORY)[0].set_label("theory")
+            ax.plot(steps, theory, **theory_style(dataset.sel(estimator=name)))
     shown = f"first {_MOST_ENTRIES} entries" if dataset.sizes["entry"] > _MOST_ENTRIES else "each entry"
     return finish(ax, "Step", f"Re E[{_reference(dataset)} − w], {shown}")
 
@@ -109,16 +113,7 @@ def plot_bias(dataset: xr.Dataset, ax: Axes) -> Axes:
             **style,
         )
         if np.isfinite(theory).any():
-            ax.plot(
-                shifted,
-                theory,
-                "_",
-                color="black",
-                markersize=9,
-                markeredgewidth=0.7,
-                label="theory",
-                zorder=3,
-            )
+            ax.plot(shifted, theory, **theory_marks(dataset.sel(estimator=name)))
     ax.axhline(0, color="0.5", linewidth=0.5)
     label_places(ax.xaxis, [f"{part} {entry}" for entry in entries for part in ("Re", "Im")], most=8)
     if is_recorded(dataset):
@@ -127,28 +122,33 @@ def plot_bias(dataset: xr.Dataset, ax: Axes) -> Axes:
 
 
 def plot_heads(dataset: xr.Dataset, ax: Axes) -> Axes:
-    """Thin lines are the heads; the marked line is the network's own curve."""
-    data = with_msd_names(dataset)[["head_msd", "msd"]].isel(step=thin(dataset.sizes["step"]))
-    heads = data["head_msd"].isel(head=slice(None, None, -(-data.sizes["head"] // 40)))
+    """The marked line is the network's own curve. Thin lines are a few heads, or the median of many in their band."""
+    data, steps = with_msd_names(dataset), dataset.sizes["step"]
+    few = data.sizes["head"] <= FEW_HEADS
+    curves = kept(data, "head_msd", "theory_head_msd", "msd").reset_coords(drop=True)
+    block = 1 if few else -(-steps // _SPREAD_POINTS)  # a head that is seldom in office is too noisy step by step
+    curves = curves.isel(step=thin(steps)) if few else curves.coarsen(step=block, boundary="pad").mean()
+    along, shown = curves["step"].values, "heads" if few else "median head"
     for name in data["estimator"].values.tolist():
-        style, steps = _next_style(ax, data.sizes["step"]), data["step"].values
-        lines = ax.plot(
-            steps,
-            to_db(heads.sel(estimator=name).values.T),
-            color=style["color"],
-            linewidth=0.4,
-            alpha=0.45,
-            rasterized=True,
-        )
-        ax.plot(
-            steps,
-            to_db(data["msd"].sel(estimator=name).values),
-            label=f"{literal(name)}, network",
-            zorder=3,
-            **style,
-        )
-        lines[0].set_label(f"{literal(name)}, heads")
-    return finish(ax, "Step", metric_label(dataset))
+        own, style = curves.sel(estimator=name), _next_style(ax, len(along))
+        ax.plot(along, to_db(own["msd"].values), label=f"{literal(name)}, network", zorder=3, **style)
+        heads = to_db(own["head_msd"].values).T
+        if not few:
+            low, heads, high = _spread(heads)
+            ax.fill_between(along, low, high, color=style["color"], alpha=0.25, linewidth=0)
+        lines = ax.plot(along, heads, color=style["color"], linewidth=0.5, alpha=0.6 if few else 1, rasterized=few)
+        lines[0].set_label(f"{literal(name)}, {shown}")
+        if "theory_head_msd" in own and np.isfinite(theory := to_db(own["theory_head_msd"].values).T).any():
+            look = theory_style(data.sel(estimator=name))
+            look |= {"label": f"{look['label']}: {shown}", "linewidth": 0.5}
+            ax.plot(along, theory if few else _spread(theory)[1], **look)
+    averaged = f" (means over {block:,})" * (block > 1)
+    return finish(ax, "Step" + averaged + "; bands hold 90% of the heads" * (not few), metric_label(dataset))
+
+
+def _spread(by_step_and_head: Any) -> Any:
+    """Over the heads in office."""
+    return pd.DataFrame(by_step_and_head).quantile(SPREAD, axis="columns").to_numpy()
 
 
 def plot_series(dataset: xr.Dataset, ax: Axes) -> Axes:

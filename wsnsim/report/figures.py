@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from wsnsim.report import curves, network, sweeps
-from wsnsim.study.datasets.dataset import swept_dimensions
+from wsnsim.report.answer import ends_in_deaths
+from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions
 
 
 class Figure(NamedTuple):
@@ -28,7 +29,7 @@ OF_A_RUN = {
     ),
     "mean-error": Figure("The mean error's real part, with 95% bands.", curves.plot_mean_error),
     "bias": Figure("The mean error over the last fifth of the steps, with 95% intervals.", curves.plot_bias),
-    "heads": Figure("Each head's learning curve while in office.", curves.plot_heads, "head"),
+    "heads": Figure("The heads' learning curves while in office, beside the network's.", curves.plot_heads, "head"),
     "series": Figure("What your processes recorded, with 95% bands.", curves.plot_series, "recorded"),
     "map": Figure("Roles, clusters and links at the start of the first run.", network.plot_map),
     "fates": Figure("How each node's packets ended.", network.plot_fates),
@@ -38,7 +39,7 @@ OF_A_RUN = {
 
 
 def figures_of(dataset: xr.Dataset) -> dict[str, Figure]:
-    """Those that have something to show, by file name."""
+    """Those of the output folder, by file name. Scripts rely on these files, so the page's choice is apart."""
     if swept_dimensions(dataset):
         return _of_a_sweep(dataset)
     dull = {
@@ -57,12 +58,19 @@ def _of_a_sweep(dataset: xr.Dataset) -> dict[str, Figure]:
     others = math.prod(dataset.sizes[dimension] for dimension in varied[1:])
     first = {dimension: dataset[dimension].values.tolist()[0] for dimension in varied[2:]}
     rest = " Further keys are at their first value." if first else ""
+    # By the start of their files' names: a variable, by default the steady one, and its caption.
+    levels: dict[str, tuple[str | None, str]] = {"": (None, "The steady state")}
+    if ends_in_deaths(dataset):
+        before = sweeps.BEFORE_DEATH.replace("msd", DISTANCE) if is_recorded(dataset) else sweeps.BEFORE_DEATH
+        levels = {"before-death-": (before, "Accuracy before the first death")} | levels
     figures = {}
-    if len(varied) < 2 or others * dataset.sizes["estimator"] <= sweeps.MOST_SERIES:
-        figures["sweep"] = Figure("The steady state over the sweep, with 95% intervals.", sweeps.plot_sweep)
-    for place, name in enumerate(dataset["estimator"].values.tolist() if len(varied) > 1 else ()):
-        draw = partial(sweeps.plot_heat_map, **first | {"estimator": name})
-        figures[f"heat-map-{place}"] = Figure(f"The steady state of {name}.{rest}", draw)
+    for prefix, (value, what) in levels.items():
+        if len(varied) < 2 or others * dataset.sizes["estimator"] <= sweeps.MOST_SERIES:
+            draw = partial(sweeps.plot_sweep, value=value)
+            figures[f"{prefix}sweep"] = Figure(f"{what} over the sweep, with 95% intervals.", draw)
+        for place, name in enumerate(dataset["estimator"].values.tolist() if len(varied) > 1 else ()):
+            draw = partial(sweeps.plot_heat_map, value=value, **first | {"estimator": name})
+            figures[f"{prefix}heat-map-{place}"] = Figure(f"{what}, for {name}.{rest}", draw)
     figures["msd"] = Figure("Learning curves of some of the points, with 95% bands.", sweeps.plot_sweep_curves)
     for value, label in sweeps.VALUE_LABELS.items():
         numbers = dataset[value].values.ravel() if value in dataset else np.empty(0)

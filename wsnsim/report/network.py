@@ -1,5 +1,6 @@
 """The map, packet fates, latency and energy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     links = (
         list(zip(dataset["link_from"].values, dataset["link_to"].values, strict=True)) if "link" in dataset.dims else []
     )
-    places = dict(zip(ids, dataset["position_m"].values, strict=True)) if placed else _arrange(ids, links)
+    places = dict(zip(ids, dataset["position_m"].values, strict=True)) if placed else arrange(ids, links)
     if links:
         upper = dataset["link_tier"].values > 0
         shades = ListedColormap(colormaps["Greys"](np.linspace(0.2, 1, 64)))
@@ -95,10 +96,11 @@ def plot_map(dataset: xr.Dataset, ax: Axes) -> Axes:
     )
 
 
-def _arrange(ids: list[str], links: list[tuple[str, str]]) -> dict[str, np.ndarray]:
+def arrange(ids: Sequence[Any], links: Sequence[tuple[Any, Any]]) -> dict[Any, np.ndarray]:
+    """Places for nodes that have no positions."""
     import networkx as nx
 
-    graph: nx.Graph[str] = nx.Graph()
+    graph: nx.Graph[Any] = nx.Graph()
     graph.add_nodes_from(ids)
     graph.add_edges_from(links)
     return dict(

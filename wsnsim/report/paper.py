@@ -3,25 +3,30 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from wsnsim.report.cells import Table, complex_text, footnotes, interval, shown, with_theory
 from wsnsim.report.curves import draw_curve, plot_mean_error
 from wsnsim.report.style import finish
-from wsnsim.report.tables import Table, complex_text, interval, shown
-from wsnsim.study.experiments.paper import CONVENTIONAL, FADING, LINK_FAILURE
+from wsnsim.study.datasets.summary import tidy
+from wsnsim.study.experiments.paper import CONVENTIONAL, CORRELATIONS, ESTIMATION_ERRORS, FADING, LINK_FAILURE
 from wsnsim.study.statistics.intervals import paired_difference
 from wsnsim.theory.paper import REPORTED_CLMS_BIAS, REPORTED_GAIN_DB
 
 Results = Mapping[str, xr.Dataset]
 _NAMES = {"clms": "CLMS", "bc-clms": "BC-CLMS"}
+_PANELS = {"(a) Error in the channel estimate": ESTIMATION_ERRORS, "(b) Fading correlated in time": CORRELATIONS}
 
 
-def paper_figures(results: Results) -> dict[str, Callable[[Axes], Axes]]:
+def paper_figures(results: Results) -> dict[str, tuple[Callable[[Axes], object], float]]:
+    """By file name: what draws it, and its height in inches."""
+    named = results[FADING].assign_coords(estimator=list(_NAMES.values()))
     return {
-        "figure-1-mean-error": partial(plot_mean_error, results[FADING].assign_coords(estimator=list(_NAMES.values()))),
-        "figure-2-msd": partial(_plot_both_cases, results),
-        "figure-3-impairments": partial(_plot_impairments, results),
+        "figure-1-mean-error": (partial(plot_mean_error, named), 3.1),
+        "figure-2-msd": (partial(_plot_both_cases, results), 3.1),
+        "figure-3-impairments": (partial(_plot_impairments, results), 5.8),
     }
 
 
@@ -32,26 +37,36 @@ def _plot_both_cases(results: Results, ax: Axes) -> Axes:
     return finish(ax, "Step", "MSD (dB)", loc="upper right")
 
 
-def _plot_impairments(results: Results, ax: Axes) -> Axes:
-    draw_curve(ax, results[CONVENTIONAL].isel(estimator=0), CONVENTIONAL)
-    for case, dataset in results.items():
-        if case not in (CONVENTIONAL, LINK_FAILURE):
-            draw_curve(ax, dataset.sel(estimator="bc-clms"), "BC-CLMS" if case == FADING else f"… {case}")
-    return finish(ax, "Step", "MSD (dB)", loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, columnspacing=0.8)
+def _plot_impairments(results: Results, whole: Axes) -> None:
+    figure = whole.figure
+    whole.remove()
+    for ax, (title, cases) in zip(figure.subplots(len(_PANELS)), _PANELS.items(), strict=True):
+        draw_curve(ax, results[CONVENTIONAL].isel(estimator=0), CONVENTIONAL)
+        draw_curve(ax, results[FADING].sel(estimator="bc-clms"), "BC-CLMS")
+        for case in cases:
+            draw_curve(ax, results[case].sel(estimator="bc-clms"), f"… {case}")
+        ax.set_title(title, loc="left")
+        ax.set_ylim(top=ax.get_ylim()[1] + 8 * (cases is ESTIMATION_ERRORS))  # its legend must clear the spikes
+        finish(ax, "Step", "MSD (dB)", loc="upper right", fontsize=6, labelspacing=0.3)
+
+
+def _steady_table(results: Results) -> Table:
+    table = pd.concat([tidy(dataset).assign(case=case) for case, dataset in results.items()])
+    rows = [
+        [
+            row["case"],
+            row["estimator"],
+            shown(row["steady_msd_db"]),
+            interval([row["steady_msd_low_db"], row["steady_msd_high_db"]], row["interval_trusted"]),
+        ]
+        for row in table.to_dict("records")
+    ]
+    header = ["Case", "Estimator", "Simulated", "95% interval"]
+    return with_theory(Table("Steady MSD (dB)", header, rows, footnotes(rows)), table)
 
 
 def paper_tables(results: Results) -> list[Table]:
-    steady = [
-        [
-            case,
-            str(each["estimator"].item()),
-            shown(float(each["steady_msd_db"])),
-            interval([float(each["steady_msd_low_db"]), float(each["steady_msd_high_db"])]),
-            shown(float(each["theory_msd_db"])),
-        ]
-        for case, dataset in results.items()
-        for each in (dataset.isel(estimator=place) for place in range(dataset.sizes["estimator"]))
-    ]
+    """The paper's claim comes first, and the table of all cases last."""
     clms = results[FADING].sel(estimator="clms")
     ours = zip(REPORTED_CLMS_BIAS, clms["bias"].values, clms["theory_bias"].values, strict=False)
     bias = [
@@ -71,7 +86,7 @@ def paper_tables(results: Results) -> list[Table]:
         gains.append([label, f"about {REPORTED_GAIN_DB:g}", shown(gain.db), interval(gain[1:3]), shown(theory)])
     note = "The paper gives one gain, and does not define the CLMS that it is measured against."
     return [
-        Table("Steady MSD (dB)", ["Case", "Estimator", "Simulated", "95% interval", "Theory"], steady),
-        Table("Bias of CLMS under fading", ["Entry", "Paper", "Simulated", "Theory"], bias),
         Table("Gain of BC-CLMS (dB)", ["", "Paper", "Simulated", "95% interval", "Theory"], gains, [note]),
+        Table("Bias of CLMS under fading", ["Entry", "Paper", "Simulated", "Theory"], bias),
+        _steady_table(results),
     ]

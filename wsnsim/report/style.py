@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wsnsim.report.methods import EXACT, THEORY_LABELS, is_semi_analytic, theory_label
 from wsnsim.study.datasets.dataset import is_recorded
 
 # Hue and marker both change from one series to the next, so neither is needed alone.
@@ -42,6 +43,19 @@ def series_styles() -> Iterator[dict[str, Any]]:
         }
 
 
+def theory_style(data: xr.Dataset) -> dict[str, Any]:
+    """With its label. The closed form is dashed, and semi-analytic theory dotted."""
+    label = theory_label(data)
+    dotted = {} if label == EXACT else {"linestyle": (0, (1, 1.2)), "linewidth": 0.8}
+    return THEORY | dotted | {"label": label}
+
+
+def theory_marks(data: xr.Dataset) -> dict[str, Any]:
+    """For values that no line joins."""
+    marker, size = ("_", 9) if theory_label(data) == EXACT else (".", 3)
+    return theory_style(data) | {"linestyle": "", "marker": marker, "markersize": size, "markeredgewidth": 0.7}
+
+
 def spread_markers(points: int, series: int) -> dict[str, Any]:
     """About six markers on a curve, at other places than those of its neighbours."""
     spacing = max(1, points // 6)
@@ -51,6 +65,11 @@ def spread_markers(points: int, series: int) -> dict[str, Any]:
 def thin(points: int) -> slice:
     """More points than a figure can show only make its file large."""
     return slice(None, None, -(-points // _MOST_POINTS))
+
+
+def kept(data: xr.Dataset, *names: str) -> xr.Dataset:
+    """Those of these variables that it has."""
+    return data[[name for name in names if name in data]]
 
 
 def literal(text: object) -> str:
@@ -68,6 +87,7 @@ def shortened(value: object, longest: int = 40) -> str:
 def metric_label(dataset: xr.Dataset, steady: bool = False) -> str:
     name = "squared distance to the\nleast-squares fit (dB)" if is_recorded(dataset) else "MSD (dB)"
     name = f"steady {name}" if steady else name
+    name = f"semi-analytic {name}" if is_semi_analytic(dataset) else name
     return name[0].upper() + name[1:]
 
 
@@ -76,7 +96,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, **legend: Any) -> Axes:
     ax.grid(color="0.9", linewidth=0.5)
     ax.set_axisbelow(True)
     entries = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
-    labels = sorted(entries, key=lambda label: label == "theory")
+    labels = sorted(entries, key=lambda label: label.partition(":")[0] in THEORY_LABELS)
     if labels:
         ax.legend([entries[label] for label in labels], labels, framealpha=0.85, edgecolor="none", **legend)
     return ax

@@ -12,22 +12,25 @@ from matplotlib.ticker import LogLocator
 from wsnsim.core.errors import InputError, suggest
 from wsnsim.report.curves import draw_curve
 from wsnsim.report.style import (
-    THEORY,
     finish,
+    kept,
     label_places,
     legend_above,
     literal,
     metric_label,
     series_styles,
     shortened,
+    theory_marks,
+    theory_style,
 )
-from wsnsim.study.datasets.dataset import swept_dimensions, with_msd_names
+from wsnsim.study.datasets.dataset import DISTANCE, swept_dimensions, with_msd_names
 from wsnsim.study.experiments.axes import POINT
 
 STEADY = "steady_msd_db"
+BEFORE_DEATH = "before_death_msd_db"
 MOST_SERIES = 8
 _DIVERGED: dict[str, Any] = {"marker": "x", "color": "red", "linestyle": "", "clip_on": False, "label": "runs diverged"}
-_THEORY_MARKS: dict[str, Any] = THEORY | {"marker": "_", "markersize": 12, "linestyle": ""}
+_OF_THEORY = ("theory_msd_db", "theory_steady_msd_low_db", "theory_steady_msd_high_db")
 VALUE_LABELS = {
     "delivery_ratio": "Delivery ratio",
     "mean_latency_s": "Mean latency (s)",
@@ -46,6 +49,8 @@ def _values(dataset: xr.Dataset, value: str | None) -> tuple[xr.Dataset, str, st
         raise InputError(f"the sweep has no number called {value!r}. {suggest(value, names)}", "value")
     if value is None or value == STEADY:
         return with_msd_names(dataset), STEADY, metric_label(dataset, steady=True)
+    if value.replace(DISTANCE, "msd") == BEFORE_DEATH:
+        return with_msd_names(dataset), BEFORE_DEATH, f"{metric_label(dataset)},\nbefore the first death"
     return dataset, value, VALUE_LABELS.get(value, value)
 
 
@@ -95,30 +100,22 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
     data, value, ylabel = _values(dataset, value)
     x = x or longest(dataset)[0]
     numeric = x != POINT and data[x].dtype.kind in "if"
-    data = data[
-        [
-            name
-            for name in (value, "steady_msd_low_db", "steady_msd_high_db", "theory_msd_db", "diverged_runs")
-            if name in data
-        ]
-    ]
+    high = value.replace("_db", "_high_db") if value in (STEADY, BEFORE_DEATH) else ""
+    data = kept(data, value, high, *_OF_THEORY, "theory_method", "diverged_runs")
     data = data.sortby(x) if numeric else data
     along = data[x].values if numeric else np.arange(data.sizes[x])
     others = [str(dimension) for dimension in data[value].dims if dimension != x]
     for (label, line), style in zip(slices(data, others), series_styles(), strict=False):
         heights = line[value].where(np.isfinite(line[value])).values
-        margins = line["steady_msd_high_db"].values - heights if value == STEADY else None
-        style |= {"linestyle": "-" if numeric else "", "markevery": max(1, len(along) // 15)}
-        ax.errorbar(along, heights, margins, label=literal(label) or None, **style)
-        if value == STEADY and (wild := line["diverged_runs"].values > 0).any():
+        margins = line[high].values - heights if high else None
+        explained = value == STEADY and np.isfinite(line["theory_msd_db"]).all()  # then the line is theory's
+        style |= {"linestyle": "-" if numeric and not explained else ""}
+        style |= {"markevery": 1 if explained else max(1, len(along) // 15)}
+        ax.errorbar(along, heights, margins, label=literal(label) or ("simulated" if explained else None), **style)
+        if high and (wild := line["diverged_runs"].values > 0).any():
             ax.plot(along[wild], np.ones(wild.sum()), transform=ax.get_xaxis_transform(), **_DIVERGED)
-        if value == STEADY and (known := int(np.isfinite(line["theory_msd_db"]).sum())):
-            ax.plot(
-                along,
-                line["theory_msd_db"],
-                label="theory",
-                **THEORY if numeric and known > 1 else _THEORY_MARKS,
-            )
+        if value == STEADY:
+            _draw_theory(ax, along, line, numeric)
     if not numeric:
         labels = _names(data, x)
         label_places(ax.xaxis, labels, longest=36)
@@ -132,6 +129,20 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     return finish(ax, "" if x == POINT else literal(x), ylabel)
+
+
+def _draw_theory(ax: Axes, along: Any, line: xr.Dataset, numeric: bool) -> None:
+    """A line where neighbouring points have theory, and a mark at a point that has it alone."""
+    theory = line["theory_msd_db"].values
+    known = np.pad(np.isfinite(theory), 1)
+    joined = known[1:-1] & (known[:-2] | known[2:]) & numeric
+    if joined.any():
+        ax.plot(along, theory, **theory_style(line))
+    if (alone := known[1:-1] & ~joined).any():
+        ax.plot(along[alone], theory[alone], **theory_marks(line))
+    if all(name in line for name in _OF_THEORY):
+        low, high = (line[name].values for name in _OF_THEORY[1:])
+        ax.vlines(along, low, high, color="black", linewidth=0.5, zorder=3)
 
 
 def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **chosen: Any) -> Axes:
@@ -150,7 +161,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
             f"a heat map needs two swept keys and one estimator, not {list(grid.dims)}; fix the rest with at="
         )
     rows, columns = map(str, grid.dims)
-    if value == STEADY and (wild := data["diverged_runs"].squeeze() > 0).any():
+    if value in (STEADY, BEFORE_DEATH) and (wild := data["diverged_runs"].squeeze() > 0).any():
         grid = grid.where(~wild)  # the mean of the surviving runs would only stretch the scale
         ax.plot(*np.nonzero(wild.values)[::-1], **_DIVERGED)
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
@@ -167,8 +178,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
 def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
     """Of evenly spaced points, if all would be too many."""
     data = with_msd_names(dataset)
-    drawn = ("msd", "msd_low", "msd_high", "time_s", "diverged_runs", "interval_trusted")
-    data = data[[name for name in drawn if name in data]]
+    data = kept(data, "msd", "msd_low", "msd_high", "time_s", "diverged_runs", "interval_trusted")
     points = [pair for pair in slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
     points = [pair for pair in points if not (pair[1]["diverged_runs"] > 0).any()] or points
     shown = min(len(points), max(2, 6 // data.sizes["estimator"]))

@@ -6,6 +6,14 @@ from wsnsim.scenario.model import Scenario
 from wsnsim.scenario.settings import Overrides
 
 FADING, LINK_FAILURE, CONVENTIONAL = "fading", "link failure", "conventional CLMS"
+ESTIMATION_ERRORS: dict[str, Overrides] = {
+    "error 0.1": {"link.estimation_error_variance": 0.1},
+    "error 0.1, true-SNR alarm": {"link.estimation_error_variance": 0.1, "link.alarm": "true-snr"},
+}
+CORRELATIONS: dict[str, Overrides] = {
+    "correlation 0.99": {"link.fading.correlation": 0.99},
+    "correlation 0.999": {"link.fading.correlation": 0.999},
+}
 
 
 def paper_scenarios(overrides: Overrides) -> dict[str, Scenario]:
@@ -18,8 +26,5 @@ def paper_scenarios(overrides: Overrides) -> dict[str, Scenario]:
         FADING: fading,
         LINK_FAILURE: Scenario.load("paper-link-failure", overrides),
         CONVENTIONAL: fading.replace(estimators=[conventional]),
-        "error 0.1": alone.replace({"link.estimation_error_variance": 0.1}),
-        "error 0.1, true-SNR alarm": alone.replace({"link.estimation_error_variance": 0.1, "link.alarm": "true-snr"}),
-        "correlation 0.99": alone.replace({"link.fading.correlation": 0.99}),
-        "correlation 0.999": alone.replace({"link.fading.correlation": 0.999}),
+        **{case: alone.replace(keys) for case, keys in (ESTIMATION_ERRORS | CORRELATIONS).items()},
     }
