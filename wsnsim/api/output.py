@@ -11,7 +11,7 @@ import xarray as xr
 from wsnsim.core.errors import InputError, refusal
 from wsnsim.report.exports import csv_bytes, csv_tables
 from wsnsim.study.datasets.dataset import RESULT_FILE, dataset_bytes
-from wsnsim.study.running.files import write_atomically
+from wsnsim.study.running.files import refuse_to_replace, write_atomically
 
 FORMATS = ("png", "pdf", "svg")
 _LISTING, _PAGE = ".written", "report.html"
@@ -73,3 +73,9 @@ def is_own_page(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return b"<title>wsnsim report</title>" in file.read(1000)
+
+
+def check_replay_path(path: Path, force: bool) -> None:
+    if path.suffix.lower() != ".html" or path.is_dir():
+        raise InputError(f"{path} is no place for a replay; expected a file whose name ends in .html")
+    refuse_to_replace(path, force)

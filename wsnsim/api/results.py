@@ -4,13 +4,15 @@ import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import xarray as xr
 
+from wsnsim.api.output import check_replay_path
 from wsnsim.core.errors import InputError, suggest, warn
 from wsnsim.core.lettering import printable
 from wsnsim.report.exports import csv_bytes
@@ -30,6 +32,9 @@ Place = str | os.PathLike[str]
 
 
 class _Stored:
+    dataset: xr.Dataset
+    """All the numbers, by named dimensions such as ``estimator`` and ``step``."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
 
@@ -53,6 +58,7 @@ class _Stored:
 
     @property
     def warnings(self) -> list[str]:
+        """What could mislead in this result, as it was warned of when the result was made."""
         return list(json.loads(self.dataset.attrs["warnings"]))
 
     def to_dataframe(self) -> pd.DataFrame:
@@ -170,7 +176,9 @@ class Trace:
     """Every packet of one run, and every frame that carried one."""
 
     packets: pd.DataFrame
+    """A row for each sample or estimate: who made it, when it was made, arrived and ended, and its fate."""
     frames: pd.DataFrame
+    """A row for each transmission, with retries and ACKs: its packet, sender, receiver, times and outcome."""
 
     def plot(self, start_s: float = 0.0, end_s: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """A timeline; by default, of the first 25 frames from ``start_s``."""
@@ -181,3 +189,27 @@ class Trace:
     def save(self, path: Place, *, force: bool = False) -> Path:
         """Write the packets as CSV."""
         return write_new(path, csv_bytes(self.packets), force)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One run, played on the map beside its learning curve. A notebook shows it; elsewhere, ``save`` it."""
+
+    run: int
+    """The number of the run, counted from 0 as in a result's dataset."""
+    first_step: int
+    """The first step that it plays, counted from 1."""
+    last_step: int
+    """The last step that it plays. That is before the one asked for, if the page would have grown too large."""
+    html: str = field(repr=False)
+    """The whole page, which needs no other file and no network."""
+
+    def save(self, path: Place, *, force: bool = False) -> Path:
+        """Write the page to a ``.html`` file, and return its path. An existing file is replaced only with ``force``."""
+        check_replay_path(Path(path), force)
+        return write_new(path, self.html.encode(), force)
+
+    def _repr_html_(self) -> str:
+        # In a frame, its script and styles cannot meet the notebook's, or another replay's.
+        frame = 'title="wsnsim replay" sandbox="allow-scripts" style="width: 100%; height: 44rem; border: 0"'
+        return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
