@@ -10,10 +10,12 @@ from wsnsim.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wsnsim.api.functions import predict as predict
+    from wsnsim.api.functions import replay as replay
     from wsnsim.api.functions import run as run
     from wsnsim.api.functions import sweep as sweep
     from wsnsim.api.functions import trace as trace
     from wsnsim.api.functions import tune as tune
+    from wsnsim.api.results import Replay as Replay
     from wsnsim.api.results import Result as Result
     from wsnsim.api.results import SweepResult as SweepResult
     from wsnsim.api.results import Trace as Trace
@@ -55,8 +57,8 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that the command line's help loads neither Numba nor Matplotlib.
 _HOMES = {
-    "api.functions": "predict run sweep trace tune",
-    "api.results": "Result SweepResult Trace load_result",
+    "api.functions": "predict replay run sweep trace tune",
+    "api.results": "Replay Result SweepResult Trace load_result",
     "engines.events.handle": "Handle",
     "core.errors": "InputError SimulationWarning",
     "estimators": "BcClms BcRls Clms ConventionalClms Estimator Nlms Rls Window",

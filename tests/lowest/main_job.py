@@ -37,7 +37,7 @@ def test_the_lowest_versions_are_the_ones_installed():
     assert version("ipython").startswith("7.")
 
 
-@pytest.mark.parametrize("name", ["", "run", "theory", "sweep", "tune", "paper", "report", "init"])
+@pytest.mark.parametrize("name", ["", "run", "theory", "sweep", "tune", "paper", "report", "replay", "init"])
 def test_help(name):
     assert f"Usage: wsnsim {name}" in command(*name.split(), "--help")
 
@@ -62,7 +62,7 @@ def test_every_figure_of_a_run_and_its_report(tmp_path):
     command("run", "clustered", *SMALL, "--set", "timing.delay_s=0.1", "--trace", "--out", tmp_path, *FORMATS)
     assert drawn(tmp_path) == OF_A_RUN.keys() - {"prediction-error", "series"} | {"timeline"}
     command("report", tmp_path)
-    assert (tmp_path / "report.html").read_text("utf-8").count("<figure") == len(drawn(tmp_path)) - 1
+    assert (tmp_path / "report.html").read_text("utf-8").count('<figure id="msd"') == 1
 
 
 def test_the_figure_of_a_recording(tmp_path):

@@ -1,4 +1,4 @@
-"""Run, sweep, predict, tune and trace."""
+"""Run, sweep, predict, tune, trace and replay."""
 
 import os
 import warnings
@@ -12,7 +12,7 @@ import xarray as xr
 from wsnsim.api.idle import FIGURES, warn_of_idle_options
 from wsnsim.api.output import check_formats, figure_files, write_folder
 from wsnsim.api.progress import showing
-from wsnsim.api.results import Place, Result, SweepResult, Trace
+from wsnsim.api.results import Place, Replay, Result, SweepResult, Trace
 from wsnsim.core.errors import InputError, SimulationWarning, refusal, warn
 from wsnsim.report.exports import csv_bytes
 from wsnsim.scenario.cautions import cautions
@@ -20,6 +20,7 @@ from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.datasets.dataset import RESULT_FILE, read_dataset
 from wsnsim.study.experiments.axes import Axes
+from wsnsim.study.experiments.film import film_run
 from wsnsim.study.experiments.single import Single
 from wsnsim.study.experiments.sweep import Sweep
 from wsnsim.study.experiments.trace import check_traceable, trace_run
@@ -167,3 +168,15 @@ def tune(
 def trace(scenario: Scenario | Place, run: int = 0) -> Trace:
     """Every packet of one run: the very run that has this number in the scenario's result."""
     return Trace(*trace_run(_with_cautions(_scenario(scenario)), run))
+
+
+def replay(scenario: Scenario | Place, run: int = 0, *, first_step: int = 1, last_step: int | None = None) -> Replay:
+    """A page that plays one run on the map: the very run that has this number in the scenario's result.
+
+    It plays from ``first_step`` to ``last_step``, by default the final one. If those would take more than about a
+    megabyte it stops earlier, and says so on the page and in a warning.
+    """
+    from wsnsim.report.replay import replay_html
+
+    film = film_run(_with_cautions(_scenario(scenario)), run, first_step, last_step)
+    return Replay(film.run, film.first_step, film.last_step, replay_html(film))

@@ -233,6 +233,25 @@ def report(
 
 
 @app.command()
+def replay(
+    scenario: options.Source,
+    run: Annotated[int, Option(metavar="N", help="Which run, counted from 0.")] = 0,
+    out: Annotated[Path, Option(metavar="FILE", help="The .html file to write.")] = Path("replay.html"),
+    first_step: Annotated[int, Option(metavar="N", help="The first step to play.")] = 1,
+    last_step: Annotated[int | None, Option(metavar="N", help="The last. Default: as far as fits.")] = None,
+    settings: options.Settings = None,
+    force: options.Force = False,
+    plugins: options.Plugins = None,
+) -> None:
+    """Write a page that plays one run on the map."""
+    from wsnsim.api.output import check_replay_path
+
+    check_replay_path(out, force)
+    found = wsnsim.replay(_load(scenario, settings, plugins), run, first_step=first_step, last_step=last_step)
+    print(found.save(out, force=force))
+
+
+@app.command()
 def init(
     preset: Annotated[str, Argument(metavar="[PRESET]", help=_PRESETS)] = "paper-fading",
     out: Annotated[Path | None, Option(metavar="FILE", help="Write this file in place of standard output.")] = None,

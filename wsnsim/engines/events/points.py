@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from wsnsim.engines.events.node import Node
 from wsnsim.engines.events.packet import Leg, Packet
 from wsnsim.radio.quantizer import Clipping
+from wsnsim.scenario.organizer import Plan
 
 
 def _nobody(first: object = None, second: object = None, third: object = None, fourth: object = None) -> None:
@@ -40,6 +41,8 @@ class Points:
     """A node is about to fail, recover or die."""
     period_began: Callable[[], None] = _nobody
     """Heads and routes are about to be looked over."""
+    planned: Callable[[Plan], None] = _nobody
+    """Heads have taken office, as this plan says."""
     rewired: Callable[[set[int]], None] = _nobody
     """Routes have been made. These nodes lead or forward, and so keep their receivers on."""
     step_ended: Callable[[int], None] = _nobody

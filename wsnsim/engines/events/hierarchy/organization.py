@@ -67,6 +67,7 @@ class Organization:
 
     def _apply(self, plan: Plan) -> None:
         self._office.appoint(plan)
+        self._points.planned(plan)
         for head in self._office.everybody():
             head.uplink = self._wiring.no_route
             head.downlinks = []
