@@ -41,10 +41,13 @@ def median_seconds(*tasks, rounds=5):
 
 
 def running(scenario, engine="auto", workers=1):
-    return functools.partial(wsnsim.run, scenario, engine=engine, workers=workers, progress=False)
+    return functools.partial(wsnsim.run, scenario, engine=engine, workers=workers, theory=False, progress=False)
 
 
 def row(what, detail, value, target, unit="×"):
+    if not target:
+        print(f"| {what} | {detail} | {value:.3g}{unit} | | |", flush=True)
+        return
     met = value >= target[1] if target[0] == "≥" else value <= target[1]
     goal = f"{target[0]} {round(target[1], 2):g}{unit}"
     print(f"| {what} | {detail} | {value:.3g}{unit} | {goal} | {'met' if met else 'MISSED'} |", flush=True)
@@ -124,6 +127,58 @@ def theory():
     row("Theory, 1,000 nodes, 32 parameters", "2 estimators, 3,000 steps", seconds, ("≤", 5), " s")
 
 
+def semi_analytic():
+    """Each side's time is that of as many runs as its own spread asks for, to ±0.05 dB of BC-CLMS's steady MSD."""
+    cases = {  # with the runs that show each side's spread and cost, and the target
+        "`clustered`": (Scenario.load("clustered"), 512, 64, 20),
+        "the paper under CSMA/CA": (PAPER.replace({"mac.kind": "csma"}), 48, 16, 20),
+        "`diffusion`": (Scenario.load("diffusion"), 512, 2, None),
+        "the paper, correlation 0.9": (PAPER.replace({"link.fading.correlation": 0.9}), 1024, 128, None),
+        "the paper, correlation 0.999": (PAPER.replace({"link.fading.correlation": 0.999}), 1024, 256, None),
+        "the paper, 6 dB of shadowing": (PAPER.replace({"link.shadowing_db": 6}), 512, 256, None),
+    }
+    for name, (scenario, runs, schedules, target) in cases.items():
+        scenario = scenario.replace(estimators=[scenario.estimators[-1]])
+        plain, needed = seconds_to_precision(scenario, runs, theory=False)
+        ours, drawn = seconds_to_precision(scenario, schedules, theory="only")
+        if drawn <= schedules:  # so time the call itself, with its least number of schedules
+            found = wsnsim.predict(scenario, workers=1, progress=False)
+            (ours,) = median_seconds(functools.partial(wsnsim.predict, scenario, workers=1, progress=False), rounds=3)
+            drawn = next(iter(found.estimators.values())).schedules
+        detail = f"{plain:.3g} s for {needed:,} runs, {ours:.3g} s for {drawn:,} schedules"
+        row(f"Semi-analytic theory over simulation, {name}", detail, plain / ours, target and ("≥", target))
+
+
+def seconds_to_precision(scenario, runs, theory):
+    def sweep(count):
+        return wsnsim.sweep(scenario, {"runs": [count]}, theory=theory, workers=1, progress=False).dataset
+
+    sweep(1)
+    began = time.perf_counter()
+    steady = sweep(runs)["run_steady_msd"].values.ravel()
+    each = (time.perf_counter() - began) / len(steady)
+    needed = max(1, round((1.96 * 10 / np.log(10) * steady.std(ddof=1) / steady.mean() / 0.05) ** 2))
+    return needed * each, needed
+
+
+def listening():
+    """What the default adds."""
+    cases = {
+        "`clustered`": Scenario.load("clustered", runs=256),
+        "`leach`": Scenario.load("leach", runs=4, steps=400),
+        "`star-802154`": Scenario.load("star-802154", runs=4, steps=500),
+        "`diffusion`": Scenario.load("diffusion", runs=1024),
+        "the paper, correlation 0.9": PAPER.replace({"link.fading.correlation": 0.9}, runs=1024),
+        "the paper, jitter and drift": PAPER.replace(
+            {"timing.jitter_s": 0.1, "signal.drift_variance_per_s": 1e-4}, runs=8
+        ),
+        "the paper, a delay": PAPER.replace({"timing.delay_s": 1}, runs=12),
+    }
+    for name, scenario in cases.items():
+        heard, plain = median_seconds(functools.partial(running(scenario), theory=None), running(scenario))
+        row(f"A run with its default theory, {name}", f"{heard:.2f} s, {plain:.2f} s", heard / plain, ("≤", 1.25))
+
+
 def csma():
     for (count, period_s), allowed in NS3_OVER_SIMPY.items():
         star = Scenario.load("star-802154", {"network.nodes": count}, period_s=period_s, steps=20_000 // count, runs=1)
@@ -189,7 +244,7 @@ def files():
     print(f"| Loading a recording of 2.3 million rows | {seconds} | {cost['peak_mib']:,.0f} MiB | | |", flush=True)
 
 
-_ALL = engines, workers, nodes, memory, theory, csma, clusters, tiers, sweeps, files
+_ALL = engines, workers, nodes, memory, theory, semi_analytic, listening, csma, clusters, tiers, sweeps, files
 SECTIONS = {each.__name__: each for each in _ALL}
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ def theory(
     as_json: options.Json = False,
 ) -> None:
     """Predict the steady state and the bias, by the closed form or semi-analytically."""
-    from wsnsim.report.tables import theory_tables
+    from wsnsim.report.theory import theory_tables
 
     prediction = wsnsim.predict(
         _load(scenario, settings, plugins),

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from wsnsim.api.functions import run
 from wsnsim.api.output import check_formats, figure_files
+from wsnsim.api.results import Result
 from wsnsim.core.errors import SimulationWarning
 from wsnsim.report.cells import Table
 from wsnsim.report.paper import paper_figures, paper_tables
+from wsnsim.scenario.model import Scenario
 from wsnsim.study.experiments.paper import paper_scenarios
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace, write_atomically
@@ -25,7 +27,7 @@ def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats
             refuse_to_replace(path, force)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SimulationWarning)  # they go under the table, each with its case
-            results = {case: run(each, workers=options.workers, progress=True) for case, each in scenarios.items()}
+            results = {case: _run(each, options.workers) for case, each in scenarios.items()}
         datasets = {case: result.dataset for case, result in results.items()}
         for figure, (draw, height_in) in paper_figures(datasets).items():
             for name, content in figure_files({figure: draw}, formats, height_in).items():
@@ -35,3 +37,8 @@ def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats
     *others, steady = paper_tables(datasets)
     notes = [f"{case}: {message}" for case, result in results.items() for message in result.warnings]
     return [*others, steady._replace(notes=[*steady.notes, *notes])]
+
+
+def _run(scenario: Scenario, workers: int | None) -> Result:
+    """Slow fading differs much from run to run, so theory needs the schedules of them all."""
+    return run(scenario, workers=workers, theory=scenario.link.fading.has_memory or None, progress=True)

@@ -83,7 +83,8 @@ def theory_value(row: Row) -> str:
     bounds = np.array([row.get(f"theory_steady_msd_{side}_db", math.nan) for side in ("low", "high")])
     if not np.isfinite([value, *bounds]).all():
         return shown(value)
-    return f"{value:.2f} ± {np.abs(bounds - value).max():.2f}"
+    margin = np.abs(bounds - value).max()
+    return f"{value:.2f} ± {math.ceil(100 * margin - 1e-6) / 100:.2f}" if margin else shown(value)
 
 
 def method_mark(row: Any) -> str:

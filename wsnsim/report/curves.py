@@ -27,6 +27,7 @@ from wsnsim.study.datasets.dataset import is_recorded, with_msd_names
 
 _MOST_ENTRIES = 6
 _SPREAD_POINTS = 100
+OF_THEORY = "theory_msd", "theory_msd_low", "theory_msd_high", "theory_method"
 
 
 def _next_style(ax: Axes, points: int) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def _next_style(ax: Axes, points: int) -> dict[str, Any]:
 def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     """One estimator's MSD with its band, and theory if there is any."""
     doubted = "interval_trusted" in data and data["interval_trusted"] == 0 and np.isfinite(data["msd_high"]).any()
-    data = kept(data, "msd", "msd_low", "msd_high", "theory_msd", "theory_method", "time_s", "diverged_runs")
+    data = kept(data, "msd", "msd_low", "msd_high", *OF_THEORY, "time_s", "diverged_runs")
     data = data.isel(step=thin(data.sizes["step"]))
     style, along = _next_style(ax, data.sizes["step"]), data[x].values
     count = int(data["diverged_runs"])
@@ -48,6 +49,9 @@ def draw_curve(ax: Axes, data: xr.Dataset, label: str, x: str = "step") -> None:
     ax.fill_between(along, *band, color=style["color"], alpha=0.3, linewidth=0, rasterized=True)
     if "theory_msd" in data and np.isfinite(data["theory_msd"]).any():
         ax.plot(along, to_db(data["theory_msd"].values), **theory_style(data))
+    if "theory_msd_low" in data:
+        band = to_db(data["theory_msd_low"].values), to_db(data["theory_msd_high"].values)
+        ax.fill_between(along, *band, color="black", alpha=0.12, linewidth=0, rasterized=True)
 
 
 def plot_msd(dataset: xr.Dataset, ax: Axes, label: str = "", x: str = "step") -> Axes:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-SEMI_ANALYTIC = "semi-analytic"
+from wsnsim.theory.prediction import SEMI_ANALYTIC
+
 MEANING = "the network is simulated, and the mean over the data is calculated"
 THEORY_LABELS = EXACT, WHOLLY, PARTLY = "theory", f"{SEMI_ANALYTIC} theory", f"theory, partly {SEMI_ANALYTIC}"
 

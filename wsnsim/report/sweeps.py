@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from wsnsim.core.errors import InputError, suggest
-from wsnsim.report.curves import draw_curve
+from wsnsim.report.curves import OF_THEORY, draw_curve
 from wsnsim.report.style import (
     finish,
     kept,
@@ -178,7 +178,7 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
 def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
     """Of evenly spaced points, if all would be too many."""
     data = with_msd_names(dataset)
-    data = kept(data, "msd", "msd_low", "msd_high", "time_s", "diverged_runs", "interval_trusted")
+    data = kept(data, "msd", "msd_low", "msd_high", *OF_THEORY, "time_s", "diverged_runs", "interval_trusted")
     points = [pair for pair in slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
     points = [pair for pair in points if not (pair[1]["diverged_runs"] > 0).any()] or points
     shown = min(len(points), max(2, 6 // data.sizes["estimator"]))

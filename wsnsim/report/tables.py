@@ -13,12 +13,12 @@ from rich.text import Text
 
 from wsnsim.report import accuracy
 from wsnsim.report.answer import answer, ends_in_deaths
-from wsnsim.report.cells import Table, complex_text, footnotes, interval, shown
+from wsnsim.report.cells import Table, footnotes, interval, shown
 from wsnsim.report.heads import heads_tables
 from wsnsim.study.datasets.dataset import swept_dimensions, with_msd_names
 from wsnsim.study.datasets.summary import summarize, tidy
 from wsnsim.study.experiments.tuning import Recommendation
-from wsnsim.theory.prediction import Prediction
+from wsnsim.theory.prediction import SEMI_ANALYTIC
 
 
 def result_tables(dataset: xr.Dataset) -> list[Table]:
@@ -76,40 +76,6 @@ def _network(summary: dict[str, Any]) -> Table:
     return Table("Network", [], rows)
 
 
-def theory_tables(prediction: Prediction) -> list[Table]:
-    estimators = prediction.estimators
-    rows = [
-        [name, shown(each.steady_msd_db, ".3f"), shown(each.paper_approximation_msd_db, ".3f")]
-        + [shown(limit, ".4g") for limit in (each.max_step_size_mean, each.max_step_size_mean_square)]
-        for name, each in estimators.items()
-    ]
-    header = [
-        "Estimator",
-        "Steady MSD (dB)",
-        "Paper's approximation (dB)",
-        "Step size limit: mean",
-        "Step size limit: mean square",
-    ]
-    tables = [Table("Theory", header, rows, [f"{name}: {each.note}" for name, each in estimators.items() if each.note])]
-    if biases := {name: each.bias for name, each in estimators.items() if each.bias is not None}:
-        rows = [
-            [str(entry), *(complex_text(value, 5) for value in values)]
-            for entry, values in enumerate(zip(*biases.values(), strict=True))
-        ]
-        tables.append(Table("Bias, w° − E[w]", ["Entry", *biases], rows))
-    if shares := list((prediction.success_probability or {}).items()):
-        notes = [f"--json gives all {len(shares):,}."] if len(shares) > 20 else []
-        tables.append(
-            Table(
-                "Links",
-                ["Node", "Success probability"],
-                [[node, f"{p:.4f}"] for node, p in shares[:20]],
-                notes,
-            )
-        )
-    return tables
-
-
 def tuning_tables(found: Sequence[Recommendation]) -> list[Table]:
     rows = [
         [
@@ -123,7 +89,8 @@ def tuning_tables(found: Sequence[Recommendation]) -> list[Table]:
         ]
         for each in found
     ]
-    header = ["Estimator", "Goal", "Value", "Steps", "Theory (dB)", "Simulated (dB)", "Agree"]
+    theory = "Semi-analytic (dB)" if any(each.method == SEMI_ANALYTIC for each in found) else "Theory (dB)"
+    header = ["Estimator", "Goal", "Value", "Steps", theory, "Simulated (dB)", "Agree"]
     return [
         Table(
             "Design",

@@ -171,6 +171,8 @@ def add_theory(variables: Variables, setup: Setup, theories: Sequence[EstimatorP
         absent, heads = np.full(steps, np.nan), variables.labels["head"]
         curves = [[(each.head_msd or {}).get(head, absent) for head in heads] for each in theories]
         variables.add(("estimator", "head", "step"), theory_head_msd=curves)
+        levels = [[(each.head_steady_msd_db or {}).get(head) for head in heads] for each in theories]
+        variables.add(("estimator", "head"), theory_head_steady_msd_db=np.array(levels, float))
 
 
 def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:

@@ -31,6 +31,8 @@ class Point(Job):
     """Making one does all that can refuse it. Alone, it keeps its mean error and map; in a sweep it does not."""
 
     def __init__(self, scenario: Scenario, options: Options, sweep_points: int = 0, keep_runs: bool = False) -> None:
+        if options.theory == "only" and sweep_points and not is_random(setup_of(scenario)):
+            scenario = scenario.replace(runs=2)  # all are alike, and two show it by an interval of no width
         setup = replace(setup_of(scenario), keeps_runs=keep_runs, keeps_mean_error=not sweep_points)
         check_memory(setup, choose_engine(setup, options.engine), sweep_points)
         self._options, self._alone = options, not sweep_points

@@ -16,6 +16,7 @@ from wsnsim.scenario.tier import all_are_agents
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
 from wsnsim.study.statistics.stalls import Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
+from wsnsim.theory.reach import is_random
 
 _NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's
 _GAUSSIAN_KURTOSIS = 3.0  # E[‖error‖⁴] / E[‖error‖²]² of a Gaussian error is at most this
@@ -29,6 +30,7 @@ class Judge:
         self._setup, self._theories = setup, list(prediction.estimators.values())
         self._stalls, self._varying_links = Stalls(setup), _varying_links(setup)
         self._rough_limit = cache(partial(_rough_step_limit, setup, snapshot))
+        self._exact = bool(setup.listening and setup.listening.alone and not is_random(setup))
         self._exact_msd = cache(self._solve)
 
     def doubts(self, tally: Tally) -> list[str]:
@@ -46,7 +48,7 @@ class Judge:
             return "runs diverged"
         if runs < 2:
             return "one run gives no interval"
-        if values.mean() < ROUNDING:
+        if values.mean() < ROUNDING or self._exact:
             return ""
         if self._setup.unbounded_levels(self._setup.scenario.estimators[place]):
             return 'link.alarm = "true-snr" with estimation error gives the MSD no finite mean, whatever the runs'
