@@ -36,11 +36,13 @@ class Terms(NamedTuple):
 
 class Scribe:
     def __init__(self, setup: Setup, notebook: Notebook, runs: range, rows: Rows = STAR) -> None:
-        self.rows = len(rows.plan)
+        self._rows = len(rows.plan)
         self._notebook, self._period_ns, self._first_run = notebook, setup.period_ns, runs.start
         self._writes = itertools.count()
         self._wanted = np.isin(runs, notebook.runs)
-        self._run = np.arange(len(runs) - rows.plan.max())[:, None] + rows.plan  # of (copies, rows), within the batch
+        run_of = np.arange(len(runs) - rows.plan.max())[:, None] + rows.plan  # of (copies, rows), within the batch
+        self._copies = np.flatnonzero(self._wanted[run_of].any(axis=1))
+        self._run = run_of[self._copies]
         copy, row = (np.repeat(each, setup.scenario.steps) for each in np.nonzero(self._wanted[self._run]))
         step = np.resize(np.arange(setup.scenario.steps), len(row))
         run, moment, time_ns = runs.start + self._run[copy, row], _moment(step, _LAST), setup.step_times_ns[step]
@@ -51,7 +53,7 @@ class Scribe:
     def updated(self, windows: Windows, cells: Cells, by: Distortion | None, equalized: bool) -> None:
         """``by`` is None where no packet has crossed a link that changes it."""
         own = np.flatnonzero(self._wanted[cells.run - self._first_run])
-        row = np.repeat(windows.owner % self.rows, np.diff(windows.bounds))[own]
+        row = windows.owner[np.searchsorted(windows.bounds, own, side="right") - 1] % self._rows
         sender, step = windows.sender[own], cells.number[own].astype(np.int64)
         stated = by.noise_variance[own] if by else np.zeros(len(own))
         self._notebook.write(
@@ -80,14 +82,21 @@ class Scribe:
     def assign(self, step: int, stage: int, row: Integers, target: Integers, source: Integers, terms: Terms) -> None:
         """For each entry, a term at this ``row``. Those of one target are side by side, and add up."""
         run = self._run[:, row]
-        chosen = self._wanted[run] & terms.present
+        present, gain, noise = (self._of_wanted_copies(each) for each in terms)
+        chosen = self._wanted[run] & present
         entry = np.nonzero(chosen)[1]
-        gain, noise = (np.broadcast_to(each, chosen.shape)[chosen] if np.ndim(each) else each for each in terms[1:])
-        moment = _moment(step, stage) + next(self._writes)
-        run = self._first_run + run[chosen]
         self._notebook.write(
-            target[entry], run=run, moment=moment, kind=TERM, source=source[entry], gain=gain, noise=noise
+            target[entry],
+            run=self._first_run + run[chosen],
+            moment=_moment(step, stage) + next(self._writes),
+            kind=TERM,
+            source=source[entry],
+            gain=np.broadcast_to(gain, chosen.shape)[chosen],
+            noise=np.broadcast_to(noise, chosen.shape)[chosen],
         )
+
+    def _of_wanted_copies(self, values: Any) -> Any:
+        return values[self._copies] if np.ndim(values) == 2 and len(values) > 1 else values
 
 
 def _moment(step: Integers | int, stage: int) -> Integers:

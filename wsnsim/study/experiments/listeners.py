@@ -16,7 +16,7 @@ from wsnsim.theory.prediction import Prediction
 Theory = bool | Literal["only"] | None
 """Semi-analytic theory: where it is cheap (None), on every run, not at all, or in place of the simulated accuracy."""
 
-_CHEAP = 0.2  # of the simulation's time; a quarter is promised
+_CHEAP = 0.15  # of the simulation's time: a quarter is promised, and both costs are guesses
 _ENOUGH_SCHEDULES = 256
 _RISKY_SHARE, _WORTH_A_WARNING_S = 0.5, 2.0
 
