@@ -109,6 +109,12 @@ class Difference(_Difference):
     trusted: bool | None = None
     """Can the interval be trusted? None if the result does not say. It is not among the tuple's four entries."""
 
+    def __str__(self) -> str:
+        doubt = "; the interval cannot be trusted" * (self.trusted is False)
+        return (
+            f"{self.db:.2f} dB (95% interval {self.low_db:.2f} to {self.high_db:.2f}, from {self.runs:,} pairs{doubt})"
+        )
+
 
 def paired_difference(first: Reals, second: Reals, *, sides_trusted: bool | None = None) -> Difference:
     """Run i of both saw the same draws, so what they have in common cancels from the interval."""

@@ -40,7 +40,7 @@ def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
         if any(time_s and since_s <= time_s <= times_s[-1] for time_s in (outage.from_s, outage.until_s))
     ]
     if switched:
-        yield f"an outage begins or ends in it or shortly before (of {listing(dict.fromkeys(switched))})"
+        yield f"an outage begins or ends in it or shortly before (at node {listing(dict.fromkeys(switched))})"
     # Living sensors may be cut off, which shows as a curve that does not move.
     flat = (np.abs(trend) < 1e-12 * steady) & np.isfinite(steady) & (steady > ROUNDING) & (setup.steady_steps > 1)
     frozen = (per_run["all_down"] | flat) & ~dying
