@@ -214,3 +214,73 @@ def test_the_command_gives_the_method_and_the_interval():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert "budget ended at 8" in theory("clustered", "--max-schedules", "8", "--ci-width-db", "0.001")["note"]
+
+
+def late_star(overrides=None):
+    """Its mean-square limit is 2 / (N + M) = 0.4."""
+    signal = {"parameter": [1, -1], "noise_variance": 0.01}
+    estimators = [wsnsim.Clms(step_size=0.1)]
+    scenario = ring(nodes=3, steps=300, signal=signal, link=PERFECT, timing={"delay_s": 0.5}, estimators=estimators)
+    return scenario.replace(overrides or {})
+
+
+def outages(nodes, **span):
+    return {"timing.outages": [{"node": node, **span} for node in nodes]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "settles"),
+    [
+        ({}, True),
+        ({"estimators.0.step_size": 0.003}, False),
+        ({"estimators.0.step_size": 1e-7}, False),
+        (outages([0], from_s=50), True),
+        (outages([0, 1, 2], from_s=50), False),
+    ],
+)
+def test_one_exact_curve_tells_whether_it_has_settled(keys, settles):
+    scenario = late_star(keys)
+    assert wsnsim.predict(scenario).estimators["clms"].settles is settles
+    assert wsnsim.sweep(scenario, {"seed": [1]}, theory="only", workers=1).dataset["settled"].item() == settles
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        *(
+            {
+                "signal.regressor_correlation": correlation,
+                "link.noise_variance": 0.01,
+                "estimators.0": wsnsim.BcClms(step_size=0.02, link_noise_variance=0.15),
+            }
+            for correlation in (0.9, -0.9)
+        ),
+        {"estimators.0.step_size": 0.6} | outages([0, 1, 2], from_s=100),
+        {"estimators.0.step_size": 0.42} | outages([0, 1], until_s=200),
+    ],
+)
+def test_growth_is_seen_in_any_direction_and_at_any_time(keys):
+    (theory,) = wsnsim.predict(late_star(keys)).estimators.values()
+    assert "the moments grow" in theory.note
+
+
+def test_a_sweep_gives_no_mean_where_only_some_schedules_grow():
+    frozen_links = {"link.success_probability": 0.7, "link.fading.correlation": 1, "runs": 32}
+    scenario = late_star(frozen_links | {"estimators.0.step_size": 0.45})
+    study = wsnsim.sweep(scenario, {"seed": [1]}, theory="only", workers=1)
+    assert "of 32 schedules" in study.warnings[0]
+    assert np.isinf(study.dataset["steady_msd_db"]).all()
+    assert (study.to_dataframe()["method"] == "semi-analytic").all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"link.success_probability": 1 - 1e-9}, "gave the same value"),
+        ({"link.success_probability": 0.9, "timing.offset_s": "random", "mac.kind": "aloha"}, "collide throughout"),
+    ],
+)
+def test_few_schedules_are_not_trusted_where_rare_ones_may_be_missing(keys, reason):
+    theory = wsnsim.predict(late_star(keys | {"steps": 30}), max_schedules=16, ci_width_db=9).estimators["clms"]
+    assert theory.schedules == 16
+    assert reason in theory.note

@@ -52,8 +52,8 @@ def test_a_hierarchy_is_tuned_and_each_sensors_step_size_scales_alike():
     tier = {"mode": "combine", "clustering": {"heads": [0, 2]}, "every": 5, "feedback": True, "link": PERFECT}
     estimator = wsnsim.BcClms(step_size=[0.02, 0.04, 0.02, 0.04])
     scenario = ring({"link.range_m": 500}, tiers=[tier], estimators=[estimator], runs=400, steps=100)
-    soonest, power = wsnsim.tune(scenario, -14, workers=1)
+    soonest, power = wsnsim.tune(scenario, -12, workers=1)
     assert soonest.confirmed and power.confirmed
     assert soonest.value[1] == pytest.approx(2 * soonest.value[0])
-    assert soonest.theory_msd_db <= -14
-    assert power.theory_msd_db == pytest.approx(-14, abs=0.05)
+    assert soonest.theory_msd_db <= -12
+    assert power.theory_msd_db == pytest.approx(-12, abs=0.05)

@@ -61,6 +61,8 @@ def with_semi_analytic_theory(dataset):
     """One decibel above the simulation, wherever there is no closed form."""
     exact, level = np.isfinite(dataset["theory_msd_db"]), dataset["steady_msd_db"] + 1
     curves = {f"theory_{name}": 10**0.1 * dataset[name] for name in ("msd", "head_msd") if "head_msd" in dataset}
+    if curves:
+        curves["theory_head_steady_msd_db"] = dataset["head_steady_msd_db"] + 1
     return dataset.assign(
         theory_method=xr.where(exact, "exact", "semi-analytic"),
         theory_msd_db=dataset["theory_msd_db"].where(exact, level),

@@ -122,6 +122,10 @@ class Setup:
         return stack_levels(sensors, scenario.tiers, lists_edges)
 
     @property
+    def theory_alone(self) -> bool:
+        return bool(self.listening and self.listening.alone)
+
+    @property
     def uses_raw_packets(self) -> bool:
         """Does some estimator take them with no alarm and no equalizer?"""
         return not all(estimator.equalized for estimator in self.scenario.estimators)

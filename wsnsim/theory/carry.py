@@ -25,7 +25,6 @@ from wsnsim.theory.program import Program
 class Data(NamedTuple):
     """The statistics of the data, and what the estimator does with each sensor's."""
 
-    start: Complexes  # the estimate
     levels: Complexes  # w° without its drift, after each number of jumps
     covariances: Complexes  # the distinct matrices R
     covariance_of: Integers
@@ -35,6 +34,7 @@ class Data(NamedTuple):
     estimator: int  # its column of ``Program.compensated``
     real: bool
     forcing: float = 1.0  # 0 leaves out all noise that does not scale with the estimates
+    kick: float = 0.0  # a variance that each entry gains in an estimate's first update
 
 
 class _Moments(NamedTuple):
@@ -69,14 +69,12 @@ class _Pool(NamedTuple):
 @kernel
 def carry(program: Program, data: Data, steps: int) -> tuple[Reals, Complexes]:
     """E‖w° − w‖² at each line that reads, and for each step the sum of E[w° − w] over the main readings."""
-    M = len(data.start)
+    M = data.levels.shape[1]
     size = program.slots * M
     now = _Moments(np.zeros((program.slots, M), np.complex128), np.zeros((size, size), np.complex128))
     new = _Block(np.empty(M, np.complex128), np.empty((M, size), np.complex128), np.empty((M, M), np.complex128))
     A, E, F = np.empty((M, M), np.complex128), np.empty((M, M), np.complex128), np.empty((M, M), np.complex128)
     squares, errors = np.zeros(len(program.source)), np.zeros((steps, M), np.complex128)
-    for a in range(M):
-        now.mean[0, a] = data.start[a]
     for i in range(len(program.kind)):
         if program.kind[i] == READ:
             _read(program, i, data.levels, now, squares, errors, M)
@@ -167,6 +165,7 @@ def _update(
     power = 0.0  # E‖w‖²
     for a in range(M):
         new.mean[a] = now.mean[slot, a]
+        new.own[a, a] = 0 if slot else data.kick
         power += _power(now.mean[slot, a]) + now.C[slot * M + a, slot * M + a].real
         for b in range(M):
             A[a, b] = a == b

@@ -13,7 +13,7 @@ from wsnsim.scenario.setup import Setup
 
 
 class Program(NamedTuple):
-    """Operation i has the lines from ``bounds[i]`` up to ``bounds[i + 1]``. Slot 0 holds the starting estimate."""
+    """Operation i has the lines from ``bounds[i]`` up to ``bounds[i + 1]``. Slot 0 always holds zero."""
 
     slots: int
     # For each operation:

@@ -11,8 +11,10 @@ from wsnsim.scenario.schedule import READ
 from wsnsim.scenario.setup import Setup
 from wsnsim.theory.carry import Data, carry
 from wsnsim.theory.program import Program
+from wsnsim.theory.reach import is_random
 
 _OVERFLOWING = 1e100
+_SURGE = 1e3
 
 
 class Curves(NamedTuple):
@@ -34,7 +36,6 @@ class Carrier:
         covariances, which = signal.covariances(nodes)
         self._setup = setup
         self._data = Data(
-            start=np.zeros(setup.length, np.complex128),
             levels=np.array([signal.parameter, *(jump.parameter for jump in signal.jumps)], np.complex128),
             covariances=np.ascontiguousarray(covariances),
             covariance_of=np.ascontiguousarray(which, np.int64),
@@ -60,17 +61,26 @@ class Carrier:
     def grows(self, program: Program, msd: Reals) -> bool:
         """Is the recursion unstable on this schedule? ``msd`` is its curve.
 
-        A curve may also rise from drift, a jump or lost links. So this asks what becomes of a starting error alone.
+        A curve may also rise from drift, a jump or lost links. So this probes what becomes of a starting error alone,
+        of unit variance in each entry.
         """
         if not msd.max() < _OVERFLOWING:
             return True
-        if not self._rises(msd, 0.1 * msd[0]):
+        if not (self._climbs(msd, 0) or msd.max() > 10 * msd[0]):
             return False
-        start = np.sin(np.arange(1, self._setup.length + 1))  # in no special direction
-        data = self._data._replace(start=start.astype(np.complex128), levels=0 * self._data.levels, forcing=0.0)
-        return self._rises(self._carry(program, data).msd, float(start @ start))
+        setup = self._setup
+        probe = self._carry(program, self._data._replace(levels=0 * self._data.levels, forcing=0.0, kick=1.0)).msd
+        if setup.scenario.tiers:  # heads may start afresh, which lifts the probe back to where it began
+            return self._climbs(probe, setup.length) or not probe.max() < _SURGE * setup.length
+        probe = probe[np.argmax(probe > 0) :]
+        lowest = np.maximum(np.minimum.accumulate(probe), 1e-290)
+        # By chance, a stable recursion surges too.
+        return self._climbs(probe, 1) or not (probe / lowest).max() < (_SURGE**2 if is_random(setup) else _SURGE)
 
-    def _rises(self, curve: Reals, floor: float) -> bool:
-        """Is its last fifth above its middle fifth, and above the floor?"""
-        fifth = self._setup.steady_steps
-        return not curve[-fifth:].mean() <= 1.001 * max(curve[-3 * fifth :][:fifth].mean(), floor)
+    def _climbs(self, curve: Reals, floor: float) -> bool:
+        """Over its last three fifths, and to above the floor."""
+        if len(curve) < 5:
+            return False
+        fifth = len(curve) // 5
+        middle, late, last = curve[-3 * fifth :].reshape(3, fifth).mean(axis=1)
+        return bool(1.001 * middle < late and 1.001 * max(late, floor) < last)

@@ -14,14 +14,12 @@ from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.statistics.heads import head_curves, per_count
 from wsnsim.study.statistics.intervals import (
-    SLIGHT_TREND,
     bounds_of_power,
-    has_settled,
     margin_of,
     mean_and_margin,
     run_points,
 )
-from wsnsim.study.statistics.lifetime import settled_before_death, upheaval
+from wsnsim.study.statistics.lifetime import has_no_trend, settled_before_death, upheaval
 from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import EstimatorPrediction, Prediction
 
@@ -72,7 +70,7 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     if scenario.energy:
         _add_energy(variables, setup, tally, runs)
     if "before_death" in tally.per_run:
-        _add_before_death(variables, tally, judge)
+        _add_before_death(variables, setup, tally, judge)
     return variables
 
 
@@ -91,10 +89,13 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: 
     low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
     variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
     upheavals = [upheaval(setup, tally, place) for place in range(len(steady))]
-    cases = zip(upheavals, prediction.estimators.values(), steady, trend, strict=True)
-    slight = [SLIGHT_TREND] if setup.listening and setup.listening.alone else []
     settled = [
-        int(not upset and theory.settles is not False and has_settled(*each, *slight)) for upset, theory, *each in cases
+        int(
+            not upheavals[place]
+            and theory.settles is not False
+            and has_no_trend(setup, tally, place, steady[place], trend[place])
+        )
+        for place, theory in enumerate(prediction.estimators.values())
     ]
     variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled, settled_note=upheavals)
     variables.add(("estimator", "run"), run_steady_msd=steady)
@@ -121,12 +122,12 @@ def _add_spread(variables: Variables, tally: Tally, judge: Judge) -> None:
     variables.add("estimator", interval_trusted=[int(not doubt) for doubt in doubts], interval_note=doubts)
 
 
-def _add_before_death(variables: Variables, tally: Tally, judge: Judge) -> None:
+def _add_before_death(variables: Variables, setup: Setup, tally: Tally, judge: Judge) -> None:
     values = tally.per_run["before_death"].T
     kept = [each[np.isfinite(each)] for each in values]
     level = np.array([each.mean() if len(each) else whole.max() for each, whole in zip(kept, values, strict=True)])
     low, high = bounds_of_power(level, np.array([margin_of(each) for each in kept]))
-    settled = [int(settled_before_death(tally, place)) for place in range(len(values))]
+    settled = [int(settled_before_death(setup, tally, place)) for place in range(len(values))]
     curves = tally.sums["deviation"][..., : max(1, int(np.median(tally.per_run["whole_steps"])))]
     doubts = [judge.doubt(place, each[~np.isnan(each)], curves[place]) for place, each in enumerate(values)]
     variables.add(("estimator", "run"), run_before_death_msd=values)

@@ -18,7 +18,7 @@ from wsnsim.study.running.listening import THEORY
 from wsnsim.study.running.memory import check_memory
 from wsnsim.study.running.tasks import choose_engine
 from wsnsim.study.statistics.intervals import interval_width_db
-from wsnsim.study.statistics.semi_analytic import TOO_LARGE, averaged, growth
+from wsnsim.study.statistics.semi_analytic import TOO_LARGE, averaged, drop_unstable, growth
 from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import EstimatorPrediction, predict
 from wsnsim.theory.reach import is_random
@@ -63,14 +63,16 @@ class Point(Job):
         count = len(moments.per_run.get("steady", ()))
         too_few = self._options.theory is None and count < (_FEWEST_SCHEDULES if is_random(setup) else 1)
         for place in plan.estimators:
-            answer = averaged(setup, moments, place, self._judge.doubt) if count else None
+            answer = averaged(setup, moments, place, self._judge.doubt_of_moments) if count else None
             if not answer or (too_few and answer.method):
                 answer = EstimatorPrediction(note=_TOO_DEAR)
             found[setup.scenario.estimators[place].name] = answer
         return found
 
     def _theories(self) -> list[EstimatorPrediction]:
-        found = {} if self._options.theory == "only" else self.semi_analytic()
+        if self.setup.theory_alone:
+            return [each if each.complete else EstimatorPrediction() for each in self._prediction.estimators.values()]
+        found = self.semi_analytic()
         theories = [
             each.completed_by(found[name]) if name in found else each
             for name, each in self._prediction.estimators.items()
@@ -93,9 +95,12 @@ class Point(Job):
 
     def conclude(self) -> tuple[Variables, list[str]]:
         """The result, and new warnings. The tally is let go, as a sweep has many."""
-        variables = tabulate(self.setup, self.ledger.total(), self._prediction, self._judge)
+        found, tally = list(self._of_moments()), self.ledger.total()
+        if self.setup.theory_alone:
+            drop_unstable(tally)
+        variables = tabulate(self.setup, tally, self._prediction, self._judge)
         add_theory(variables, self.setup, self._theories())
-        found = [*self._of_moments(), *findings.after(variables, self._options.ci_width_db)]
+        found += findings.after(variables, self._options.ci_width_db)
         self.ledger.blocks.clear()
         if self._alone:
             add_map(variables, self._snapshot)

@@ -67,6 +67,8 @@ class Sweep:
             failure = _in_one_line(point.error) if point.error else ""
             results[point], found[point] = (Variables(), [f"Failed with {failure}"]) if failure else point.conclude()
             results[point].add((), error=failure, engine=point.engine, digest=point.digest)
+            if point.setup.theory_alone:  # so that a table of it says so too
+                results[point].add((), method=SEMI_ANALYTIC)
         warnings += self._warn(found)
         if all(point.error for point in self._points):
             raise self._points[0].error or RuntimeError()

@@ -61,4 +61,5 @@ def with_moments(setup: Setup, simulated: Tally, schedules: Iterable[Schedule]) 
             simulated.per_run["before_death"][run] = steady
             simulated.per_run["before_death_trend"][run] = np.where(np.isfinite(steady), trend, 0)
     network = {key: values for key, values in simulated.sums.items() if not key.startswith("head/")}
-    return Tally(network | moments.sums, simulated.per_run | moments.per_run)
+    drawn = {f"drawn_{key}": simulated.per_run[key] for key in ("steady", "trend")}
+    return Tally(network | moments.sums, simulated.per_run | moments.per_run | drawn)

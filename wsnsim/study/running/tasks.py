@@ -57,7 +57,7 @@ def batch_runs(setup: Setup, engine: str) -> int:
     if not _is_compiled(setup, engine):
         return 1
     runs = slotted.batch_runs(setup) if _is_plain_star(setup) else tiered.batch_runs(setup)
-    return min(runs, 8) if setup.listening and setup.listening.alone else runs  # as it starts with few, and doubles
+    return min(runs, 8) if setup.theory_alone else runs  # as it starts with few, and doubles
 
 
 def seconds_per_run(setup: Setup, engine: str) -> float:

@@ -9,10 +9,17 @@ from wsnsim.core.errors import listing
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.statistics.intervals import ROUNDING, has_settled
+from wsnsim.study.statistics.intervals import ROUNDING, has_settled, moments_have_settled
 from wsnsim.study.statistics.stalls import decay_rate
 
 _FEWEST_STEPS = 10  # with fewer, the last fifth has no two halves to compare
+
+
+def has_no_trend(setup: Setup, tally: Tally, place: int, steady: Reals, trend: Reals) -> bool:
+    if not setup.theory_alone:
+        return has_settled(steady, trend)
+    runs = max(1, np.isfinite(tally.per_run["steady"][:, place]).sum())
+    return moments_have_settled(steady, trend, tally.sums["deviation"][place, 0, 0] / runs)
 
 
 def upheaval(setup: Setup, tally: Tally, place: int) -> str:
@@ -24,7 +31,8 @@ def upheaval(setup: Setup, tally: Tally, place: int) -> str:
 
 def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
     per_run, times_s = tally.per_run, setup.step_times_ns / NS_PER_S
-    steady, trend = per_run["steady"][:, place], per_run["trend"][:, place]
+    # Exact moments are flat once they have converged, so it takes drawn data to tell a frozen estimate.
+    steady, trend = (per_run.get(f"drawn_{key}", per_run[key])[:, place] for key in ("steady", "trend"))
     lead = max(_steps_to_converge(tally.sums["deviation"][place, 0], setup.steady_steps), setup.steady_steps // 2)
     since_s = times_s[max(0, len(times_s) - setup.steady_steps - lead)]
 
@@ -48,12 +56,12 @@ def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
         yield f"the estimate is frozen, as the network is dead, cut off or asleep ({in_runs(int(frozen.sum()))})"
 
 
-def settled_before_death(tally: Tally, place: int) -> bool:
+def settled_before_death(setup: Setup, tally: Tally, place: int) -> bool:
     """Runs end at different points of a falling curve, which can hide its trend. So its start is carried on too."""
     per_run, steps = tally.per_run, tally.per_run["whole_steps"]
     values, trends = per_run["before_death"][:, place], per_run["before_death_trend"][:, place]
     kept, whole_runs = values[np.isfinite(values)], np.isfinite(per_run["steady"][:, place]).sum()
-    if steps.min() < _FEWEST_STEPS or not has_settled(values, trends):
+    if steps.min() < _FEWEST_STEPS or not has_no_trend(setup, tally, place, values, trends):
         return False
     if not whole_runs or not len(kept):
         return True  # there is no curve to carry on

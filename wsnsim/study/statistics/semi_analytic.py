@@ -11,7 +11,12 @@ from wsnsim.core.units import to_db
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.statistics.heads import head_curves
-from wsnsim.study.statistics.intervals import SLIGHT_TREND, bounds_of_power, has_settled, margin_of, mean_and_margin
+from wsnsim.study.statistics.intervals import (
+    bounds_of_power,
+    margin_of,
+    mean_and_margin,
+    moments_have_settled,
+)
 from wsnsim.theory.prediction import SEMI_ANALYTIC, EstimatorPrediction
 from wsnsim.theory.reach import is_random
 
@@ -33,6 +38,16 @@ def growth(setup: Setup, tally: Tally, place: int) -> str | None:
     return f"At {at} {GROWTH}{where}: it is unstable in the mean square, even if most runs look well."
 
 
+def drop_unstable(tally: Tally) -> None:
+    """Where some schedules grow, a mean of the rest would look sound and be wrong. So all count as diverged."""
+    unstable = np.isinf(tally.per_run["steady"]).any(axis=0)
+    for key in {"steady", "before_death"} & tally.per_run.keys():
+        tally.per_run[key][:, unstable] = np.inf
+    for key, sums in tally.sums.items():
+        if key.startswith("head/"):
+            sums[:, unstable] = 0
+
+
 def averaged(setup: Setup, tally: Tally, place: int, doubt: Callable[[int, Reals, Reals], str]) -> EstimatorPrediction:
     """``doubt`` says why the interval of a mean over runs cannot be trusted."""
     steady, sums = tally.per_run["steady"][:, place], tally.sums
@@ -44,12 +59,12 @@ def averaged(setup: Setup, tally: Tally, place: int, doubt: Callable[[int, Reals
 
     (msd,), (margin,) = mean_and_margin(sums["deviation"][own], count)
     bounds = bounds_of_power(steady.mean(), np.array(margin_of(steady) if random else 0.0))
-    reason = doubt(place, steady, sums["deviation"][place]) if random else ""
+    reason = doubt(place, steady, sums["deviation"][place])
     found = EstimatorPrediction(
         steady_msd_db=float(to_db(steady.mean())),
         bias=(sums["steady_error"][place, 0] / count).view(np.complex128),
         msd=msd,
-        settles=has_settled(steady, tally.per_run["trend"][:, place], SLIGHT_TREND),
+        settles=moments_have_settled(steady, tally.per_run["trend"][:, place], msd[0]),
         note=f"Rare schedules may carry the mean, so its interval cannot be trusted: {reason}." if reason else None,
         method=SEMI_ANALYTIC,
         steady_msd_ci_db=to_db(np.array(bounds)).tolist() if np.isfinite(bounds).all() else None,

@@ -13,6 +13,7 @@ from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.tier import all_are_agents
+from wsnsim.sensing.clock import Crystal
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
 from wsnsim.study.statistics.stalls import Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
@@ -20,6 +21,7 @@ from wsnsim.theory.reach import is_random
 
 _NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's
 _GAUSSIAN_KURTOSIS = 3.0  # E[‖error‖⁴] / E[‖error‖²]² of a Gaussian error is at most this
+_SCHEDULES_FOR_RARE_EVENTS = 256
 _HARMLESS_SHIFT = 0.5  # standard errors; a mean that is off by this much is missed 8% of the time, not 5%
 
 
@@ -30,7 +32,6 @@ class Judge:
         self._setup, self._theories = setup, list(prediction.estimators.values())
         self._stalls, self._varying_links = Stalls(setup), _varying_links(setup)
         self._rough_limit = cache(partial(_rough_step_limit, setup, snapshot))
-        self._exact = bool(setup.listening and setup.listening.alone and not is_random(setup))
         self._exact_msd = cache(self._solve)
 
     def doubts(self, tally: Tally) -> list[str]:
@@ -43,12 +44,27 @@ class Judge:
 
         ``sums`` are those of the runs' curves over these steps, and of their squares.
         """
+        judge = self.doubt_of_moments if self._setup.theory_alone else self._doubt_of_runs
+        return judge(place, values, sums) if np.isfinite(values).all() else "runs diverged"
+
+    def doubt_of_moments(self, place: int, values: Reals, sums: Reals) -> str:
+        """The same for exact means on schedules. So few seem to be enough that rare ones are easily missed."""
+        if not is_random(self._setup):
+            return ""
+        count = len(values)
+        if 1 < count < _SCHEDULES_FOR_RARE_EVENTS and values.mean() >= ROUNDING:
+            missing = f"an event rarer than 1 in {max(2, count // 3)} may be missing"
+            if np.ptp(values) <= 1e-9 * values.mean():
+                return f"all {count} schedules gave the same value, and {missing}"
+            if key := _lasting_collisions(self._setup):
+                return f"{key} can make nodes collide throughout a run, and {missing}"
+        return self._doubt_of_runs(place, values, sums)
+
+    def _doubt_of_runs(self, place: int, values: Reals, sums: Reals) -> str:
         runs = len(values)
-        if not np.isfinite(values).all():
-            return "runs diverged"
         if runs < 2:
             return "one run gives no interval"
-        if values.mean() < ROUNDING or self._exact:
+        if values.mean() < ROUNDING:
             return ""
         if self._setup.unbounded_levels(self._setup.scenario.estimators[place]):
             return 'link.alarm = "true-snr" with estimation error gives the MSD no finite mean, whatever the runs'
@@ -143,6 +159,16 @@ def _varying_links(setup: Setup) -> str:
         if coherence_steps(level.link.fading, setup.scenario.period_s) > max(1, setup.steady_steps / 10):
             return f"{level.prefix}link.fading is too slow to average out within a run"
     return ""
+
+
+def _lasting_collisions(setup: Setup) -> str | None:
+    """The key that draws, once for each run, when nodes send on a channel where any overlap destroys a frame."""
+    timing = setup.scenario.timing
+    if all(level.mac.reception != "no-overlap" for level in setup.levels):
+        return None
+    if isinstance(timing.offset_s, str) and timing.sampling == "periodic":
+        return "timing.offset_s"
+    return "timing.clock" if type(timing.clock) is not Crystal or timing.clock.tolerance_ppm else None
 
 
 def _wild_errors(values: Reals, sums: Reals) -> str:
