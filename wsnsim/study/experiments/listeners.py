@@ -25,12 +25,12 @@ class Listeners:
     """``plan`` is None if no run is listened to. ``notes`` say why an estimator, by its place, has no theory."""
 
     def __init__(self, setup: Setup, snapshot: Snapshot, closed_form: Prediction, theory: Theory) -> None:
-        self._setup, self._snapshot = setup, snapshot
+        self._setup, self._snapshot, self.asked = setup, snapshot, bool(theory)
         estimators, answers = setup.scenario.estimators, list(closed_form.estimators.values())
         lacking = [place for place, each in enumerate(answers) if theory == "only" or not each.complete]
         self.notes = {place: note for place in lacking if (note := reach.obstacle(setup, estimators[place]))}
         places = tuple(place for place in lacking if place not in self.notes)
-        self.plan = self._plan(places, theory) if places and theory is not False else None
+        self.plan = self._plan(places, theory) if places and (theory or theory is None) else None
         if theory == "only" and self.notes:
             raise InputError(next(iter(self.notes.values())), "theory")
 

@@ -60,7 +60,7 @@ def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Sho
     if listeners.plan:
         covered = only(scenario, *listeners.plan.estimators)
         seconds = listeners.plan.seconds + tasks.seconds_per_run(setup, tasks.choose_engine(setup, "auto"))
-        for name, answer in on_schedules(covered, seconds, effort, showing).items():
+        for name, answer in _on_schedules(covered, seconds, effort, showing).items():
             found[name] = found[name].completed_by(answer)
             if answer.note and (answer.method or GROWTH in answer.note):
                 warn(f"{name}: {answer.note}")
@@ -73,10 +73,10 @@ def only(scenario: Scenario, *places: int) -> Scenario:
     return scenario.replace({"fusion.broadcast_estimator": None}, estimators=estimators)
 
 
-def on_schedules(
+def _on_schedules(
     scenario: Scenario, seconds: float, effort: Effort, showing: Showing
 ) -> dict[str, EstimatorPrediction]:
-    """Each schedule is guessed to take so many ``seconds``."""
+    """For a scenario that theory covers. Each schedule is guessed to take so many ``seconds``."""
     names = [each.name for each in scenario.estimators]
     if seconds > _LONGEST_S and not effort.max_schedules:
         note = (
@@ -94,19 +94,22 @@ def on_schedules(
         for _ in Execution([point], options, workers, None, show):
             if point.error:
                 raise point.error
-    tally, found = point.ledger.total(), point.semi_analytic()
-    for place, name in enumerate(names):
-        if found[name].method:
-            notes = [found[name].note, _shortfall(found[name], effort.ci_width_db)]
-            if upset := upheaval(point.setup, tally, place):
-                notes.append(f"The last fifth of the steps is not a steady state: {upset}.")
-            elif not found[name].settles:
-                notes.append(
-                    "The curve has not settled in the last fifth of the steps, so its mean there is not final."
-                )
-            told = " ".join(filter(None, notes)) or None
-            found[name] = replace(found[name], note=told, settles=found[name].settles and not upset)
-    return found
+    tally, heard = point.ledger.total(), point.heard()
+    return {
+        name: _with_remarks(heard.answer(place), upheaval(point.setup, tally, place), effort.ci_width_db)
+        for place, name in enumerate(names)
+    }
+
+
+def _with_remarks(found: EstimatorPrediction, upset: str, wanted_db: float) -> EstimatorPrediction:
+    if not found.method:
+        return found
+    notes = [found.note, _shortfall(found, wanted_db)]
+    if upset:
+        notes.append(f"The last fifth of the steps is not a steady state: {upset}.")
+    elif not found.settles:
+        notes.append("The curve has not settled in the last fifth of the steps, so its mean there is not final.")
+    return replace(found, note=" ".join(filter(None, notes)) or None, settles=found.settles and not upset)
 
 
 def _shortfall(found: EstimatorPrediction, wanted_db: float) -> str | None:
