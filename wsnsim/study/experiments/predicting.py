@@ -10,6 +10,7 @@ from wsnsim.core.errors import refusal, warn
 from wsnsim.core.rules import POSITIVE, integer
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.scenario.setup import Setup
 from wsnsim.study.datasets.findings import unstable_steps
 from wsnsim.study.experiments.listeners import Listeners
 from wsnsim.study.experiments.point import Point
@@ -59,12 +60,18 @@ def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Sho
         found[name] = replace(found[name], note=note)
     if listeners.plan:
         covered = only(scenario, *listeners.plan.estimators)
-        seconds = listeners.plan.seconds + tasks.seconds_per_run(setup, tasks.choose_engine(setup, "auto"))
+        seconds = listeners.plan.seconds + network_seconds(setup)
         for name, answer in _on_schedules(covered, seconds, effort, showing).items():
             found[name] = found[name].completed_by(answer)
             if answer.note and (answer.method or GROWTH in answer.note):
                 warn(f"{name}: {answer.note}")
     return replace(closed_form, estimators=found)
+
+
+def network_seconds(setup: Setup) -> float:
+    """To draw one schedule. The engines' own guess for events is on the low side, which a budget must not be."""
+    engine = tasks.choose_engine(setup, "auto")
+    return tasks.seconds_per_run(setup, engine) * (3 if engine == "events" else 1)
 
 
 def only(scenario: Scenario, *places: int) -> Scenario:

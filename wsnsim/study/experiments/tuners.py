@@ -9,7 +9,7 @@ from wsnsim.core import limits
 from wsnsim.core.arrays import Reals
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.model import Scenario, setup_of
-from wsnsim.study.experiments.predicting import BUDGET_S, Showing
+from wsnsim.study.experiments.predicting import BUDGET_S, Showing, network_seconds
 from wsnsim.study.running import tasks
 from wsnsim.study.running.execution import Progress
 from wsnsim.study.statistics.semi_analytic import TOO_LARGE
@@ -73,8 +73,7 @@ class SemiAnalyticTuner(Tuner):
     def __init__(self, scenario: Scenario, size: reach.Size, showing: Showing) -> None:
         super().__init__(scenario)
         setup = setup_of(scenario)
-        engine = tasks.choose_engine(setup, "auto")
-        seconds = _STEP_SIZES_TRIED * size.seconds(1, "slotted") + _POWERS_TRIED * tasks.seconds_per_run(setup, engine)
+        seconds = _STEP_SIZES_TRIED * size.seconds(1, "slotted") + _POWERS_TRIED * network_seconds(setup)
         affordable = min(int(BUDGET_S / 2 / seconds), int(limits.SCHEDULE_LINES / size.lines), _MOST_SCHEDULES)
         self._schedules = max(affordable, _FEWEST_SCHEDULES) if reach.is_random(setup) else 1
         self._showing = showing
