@@ -4,6 +4,7 @@ import typing
 from pathlib import Path
 
 import wsnsim
+from wsnsim.core.explanations import HEADING
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.plugins import Plugin
 from wsnsim.scenario.conditions import Conditions
@@ -14,13 +15,17 @@ INTRODUCTION = """# Scenario reference
 
 <!-- Generated from the typed fields by `make docs`. Edit those, not this page. -->
 
-A scenario is a TOML file, or the Python classes with the same names. A unit is the end of a key's name.
-A per-node value is one number, or a list in the order of the sensors; where the sink or a dedicated head
-sends, it takes the list's mean. Where a key takes a kind, `fading = "none"` is short for
-`fading = { kind = "none" }`.
+This page lists every key of a scenario. A scenario is a TOML file, or the [Python classes](api.md) with the same names.
 
-Some keys *need* something to have an effect. If you change one from its default where it can have none, a run
-warns of it with the reason.
+- A heading such as `link.quantizer` is a **table**: `[link.quantizer]` in a file, and the start of a dotted key in
+  `--set link.quantizer.bits=6`.
+- A **unit** is the end of a key's name: `_s` for seconds, `_m` for metres, `_j` for joules, and so on.
+- A value **for each node** is one number, or a list in the order of the sensors. Where the sink or a dedicated head
+  sends, it takes the list's mean.
+- A **kind** chooses one of several models, each with keys of its own. `fading = "none"` is short for
+  `fading = { kind = "none" }`.
+- Some keys **need** something to have an effect. If you change one from its default where it can have none, a run
+  warns of it with the reason.
 """
 FAMILIES = {
     wsnsim.Estimator: "estimators",
@@ -39,6 +44,11 @@ def prose(text):
     return " ".join(text.split()).replace("``", "`").replace("|", r"\|").replace("*", r"\*")
 
 
+def summary(model):
+    """Its docstring, without the list of fields."""
+    return model.__doc__.partition(HEADING)[0]
+
+
 def default(field):
     if field.is_required():
         return "required"
@@ -54,35 +64,63 @@ def meaning(model, key):
     return prose(" ".join([model.model_fields[key].description, *needs(model.needs_of(key))]))
 
 
+def members(annotation):
+    """The type, and all the types inside it."""
+    return [annotation, *(member for inner in typing.get_args(annotation) for member in members(inner))]
+
+
+def places(model, path="", found=None):
+    """Each table's class, with the first dotted key that takes it."""
+    found = {} if found is None else found
+    found[model] = path
+    for key, field in model.model_fields.items():
+        for member in members(field.annotation):
+            is_table = isinstance(member, type) and issubclass(member, Parameters) and not issubclass(member, Plugin)
+            if is_table and member not in found:
+                places(member, f"{path}.{key}".lstrip("."), found)
+    return found
+
+
+TABLES = places(wsnsim.Scenario)
+ANCHORS = {model: path.replace(".", "") for model, path in TABLES.items()}
+ANCHORS |= {family: f"kinds-of-{path.replace('.', '')}" for family, path in FAMILIES.items()}
+
+
+def takes(model, key):
+    """What the key takes, as a link if that has a section of its own."""
+    words = prose(model.allowed(key))
+    anchors = [anchor for member, anchor in ANCHORS.items() if member in members(model.model_fields[key].annotation)]
+    return f"[{words}](#{anchors[0]})" if anchors else words
+
+
 def table(model, keys):
     rows = [
-        f"| `{key}` | {prose(model.allowed(key))} | {default(field)} | {meaning(model, key)} |"
+        f"| `{key}` | {default(field)} | {meaning(model, key)}<br>*Takes* {takes(model, key)}. |"
         for key, field in model.model_fields.items()
         if key in keys
     ]
-    return "\n".join(["| Key | Takes | Default | Meaning |", "|---|---|---|---|", *rows, ""]) if rows else ""
+    return "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows, ""]) if rows else ""
 
 
-def sections(model, path, seen):
-    seen.add(model)
-    yield f"## {f'`{path}`' if path else 'Top level'}\n"
-    yield prose(" ".join([model.__doc__, *needs(model.whole_table_needs)])) + "\n"
+def section(model, path):
+    if path:
+        yield f"## `{path}`\n"
+        yield prose(" ".join([summary(model), *needs(model.whole_table_needs)])) + "\n"
+    else:
+        yield "## Top level\n"
     yield table(model, model.model_fields)
-    for key, field in model.model_fields.items():
-        for member in (field.annotation, *typing.get_args(field.annotation)):
-            is_table = isinstance(member, type) and issubclass(member, Parameters) and not issubclass(member, Plugin)
-            if is_table and member not in seen:
-                yield from sections(member, f"{path}.{key}".lstrip("."), seen)
 
 
 def kinds(family, path):
     yield f"## Kinds of `{path}`\n"
     if family.default_kind:
         yield f"The default kind is `{family.default_kind}`.\n"
+    if family.model_fields:
+        yield "Every kind takes these keys:\n"
     yield table(family, family.model_fields)
     for kind, model in sorted(family.kinds.items()):
         if model.built_in():
-            yield f"### `{kind}`\n\n{prose(model.__doc__)}\n"
+            yield f"### `{kind}`\n\n{prose(summary(model))}\n"
             shared = {key: field.description for key, field in family.model_fields.items()}
             yield table(
                 model, [key for key, field in model.model_fields.items() if field.description != shared.get(key)]
@@ -90,7 +128,7 @@ def kinds(family, path):
 
 
 def reference():
-    parts = [INTRODUCTION, *sections(wsnsim.Scenario, "", set())]
+    parts = [INTRODUCTION, *(part for model, path in TABLES.items() for part in section(model, path))]
     parts += [part for family, path in FAMILIES.items() for part in kinds(family, path)]
     return "\n".join(filter(None, parts))
 

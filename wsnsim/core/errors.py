@@ -12,7 +12,12 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class InputError(ValueError):
-    """Bad input: a scenario, a file or an argument. ``key`` is the dotted key at fault, if there is one."""
+    """Bad input: a scenario, a file or an argument. The message says what was given and what is allowed.
+
+    Attributes:
+        problem: What is wrong, in words.
+        key: The dotted key at fault, such as ``link.range_m``. Empty if no one key is.
+    """
 
     def __init__(self, problem: str, key: str = "") -> None:
         super().__init__(problem, key)
@@ -22,12 +27,17 @@ class InputError(ValueError):
         return f"{self.key}: {self.problem}" if self.key else self.problem
 
     def under(self, *path: object) -> "InputError":
-        """The same error, seen from the table that holds ``path``."""
+        """Internal: the same error, seen from the table that holds ``path``."""
         return InputError(self.problem, ".".join(str(part) for part in (*path, self.key) if part != ""))
 
 
 class SimulationWarning(UserWarning):
-    """A result can be had, but could mislead; or an option has no effect."""
+    """A result can be had, but could mislead; or an option has no effect.
+
+    A result keeps its own in ``warnings``. To stop at the first::
+
+        warnings.simplefilter("error", wsnsim.SimulationWarning)
+    """
 
 
 def warn(message: str) -> None:

@@ -30,10 +30,10 @@ class Parameters(BaseModel):
     )
 
     rivals: ClassVar[tuple[tuple[str, ...], ...]] = ()
-    """Groups of keys that say the same thing in different ways: at most one of each group is given."""
+    """Internal: groups of keys that say the same thing in different ways: at most one of each group is given."""
 
     whole_table_needs: ClassVar[tuple[str, ...]] = ()
-    """As ``Needs``, for the table as a whole."""
+    """Internal: as ``Needs``, for the table as a whole."""
 
     def __init__(self, /, *unnamed: Never, **values: Any) -> None:
         if unnamed:
@@ -81,6 +81,7 @@ class Parameters(BaseModel):
 
     @classmethod
     def rule(cls, key: str) -> Rule | None:
+        """Internal: the rule that a key's value must pass, if it has one."""
         field = cls.model_fields[key]
         optional = [getattr(member, "__metadata__", ()) for member in typing.get_args(field.annotation)]
         marks = (mark for group in (field.metadata, *optional) for mark in group)
@@ -88,13 +89,14 @@ class Parameters(BaseModel):
 
     @classmethod
     def needs_of(cls, key: str) -> tuple[str, ...]:
+        """Internal: the conditions under which a key has an effect."""
         return tuple(
             name for mark in cls.model_fields[key].metadata if isinstance(mark, Needs) for name in mark.conditions
         )
 
     @classmethod
     def allowed(cls, key: str) -> str:
-        """What a key takes, in words."""
+        """Internal: what a key takes, in words."""
         annotation = cls.model_fields[key].annotation
         if rule := cls.rule(key):
             return rule.allowed
@@ -106,7 +108,7 @@ class Parameters(BaseModel):
         return f"a value of type {getattr(annotation, '__name__', annotation)}"
 
     def parts(self, prefix: str = "") -> Iterator[tuple[str, "Parameters"]]:
-        """This table and every table inside it, each with the prefix of its keys."""
+        """Internal: this table and every table inside it, each with the prefix of its keys."""
         yield prefix, self
         for key in type(self).model_fields:
             value = getattr(self, key)
@@ -117,7 +119,7 @@ class Parameters(BaseModel):
                     yield from item.parts(f"{prefix}{key}.{place}.")
 
     def to_table(self, *, resolved: bool = True) -> dict[str, Any]:
-        """Nested dicts and lists: ``resolved``, every value as a file holds it; else only what was given."""
+        """Internal: nested dicts and lists: ``resolved``, every value as a file holds it; else only what was given."""
         keys = [key for key in type(self).model_fields if resolved or key in self.model_fields_set]
         values = {key: getattr(self, key) for key in keys}
         return {key: plain(value, resolved) for key, value in values.items() if value is not None}

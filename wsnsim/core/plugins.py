@@ -26,10 +26,12 @@ class Plugin(Parameters):
     """A direct subclass founds a family (estimators, fading laws, …); its subclasses are the members."""
 
     kind: ClassVar[str]
-    """The name in scenario files. It defaults to the class name: ``SignError`` gives ``sign-error``."""
+    """Its name in scenario files. By default the class name, in lower case with hyphens between the words."""
 
     kinds: ClassVar[dict[str, type[Any]]]
+    """Internal: the family's members, by kind."""
     default_kind: ClassVar[str | None] = None
+    """Internal: the kind of a table that names none."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -54,10 +56,12 @@ class Plugin(Parameters):
 
     @classmethod
     def built_in(cls) -> bool:
+        """Internal: whether the class comes with wsnsim."""
         return cls.__module__.startswith("wsnsim.")
 
     @classmethod
     def named(cls, kind: Any) -> type[Self]:
+        """Internal: the member of this kind, from an entry point if need be."""
         if isinstance(kind, type) and issubclass(kind, cls):
             return kind
         if str(kind) not in cls.kinds or str(kind) in _YIELDING:
@@ -71,7 +75,7 @@ class Plugin(Parameters):
 
     @classmethod
     def resolve(cls, value: Any) -> Self:
-        """A member from an object, from a kind's name, or from a table with ``kind``."""
+        """Internal: a member from an object, from a kind's name, or from a table with ``kind``."""
         if isinstance(value, cls) and type(value) is not cls:
             return value
         if not isinstance(value, str | Mapping):
@@ -81,7 +85,7 @@ class Plugin(Parameters):
 
     @classmethod
     def choice(cls) -> Rule:
-        """The rule for a field that holds one member of this family."""
+        """Internal: the rule for a field that holds one member of this family."""
         return Rule("a kind's name, or a table with a kind", cls.resolve)
 
     def to_table(self, *, resolved: bool = True) -> dict[str, Any]:

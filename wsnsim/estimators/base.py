@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.core.errors import InputError, warn
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import TEXT
 from wsnsim.estimators.arrays import windows_from_arrays
@@ -16,15 +17,26 @@ from wsnsim.estimators.context import Context, asks_for_context
 from wsnsim.estimators.window import Window, Windows
 
 
+@explained
 class Estimator(Plugin):
-    """Frozen parameters, ``init`` to make a state, and ``update`` to take it through one window of packets.
+    """The base of algorithms that estimate the parameter from packets.
 
-    The state is the estimate itself, or a dict with the estimate under ``"estimate"``. For any other
-    state, override ``estimate`` and ``adopt`` as well.
+    Declare its settings as annotated attributes, and override ``update``::
+
+        class Lms(wsnsim.Estimator):
+            step_size: float
+
+            def update(self, state, window):
+                u, d = window.regressors, window.measurements
+                return state + self.step_size * u.conj().T @ (d - u @ state)
+
+    One frozen object serves every run and head, so all that changes belongs in the state, which ``init`` makes. The
+    state is the estimate itself, or a dict with the estimate under ``"estimate"``. For any other state, override
+    ``estimate`` and ``adopt`` as well.
     """
 
     equalized: ClassVar[bool] = True
-    """If False, packets come as received: with no equalizer and no alarm."""
+    """Set it to False in a subclass to get packets as received: with no equalizer and no alarm."""
 
     name: Annotated[str, TEXT] = ""
     """Its name in results and in keys. Default: the kind."""
@@ -61,10 +73,15 @@ class Estimator(Plugin):
         sender: ArrayLike = 0,
         packets_per_update: int = 1,
     ) -> Complexes:
-        """Run on your own arrays, with no simulator, and return the estimate after each update.
+        """Run on your own arrays, with no simulator, and return the estimate after each update, one in each row.
 
-        ``regressors`` is (packets, length). ``noise_variance`` is that of the noise in each entry of the
-        regressors: one number, or one for each packet. Bias-compensated estimators need it.
+        Args:
+            regressors: A row for each packet, shaped (packets, length).
+            measurements: A number for each packet.
+            noise_variance: Of the noise in each entry of the regressors: one number, or one for each packet.
+                Bias-compensated estimators need it.
+            sender: The number of the node that sent each packet, from 0.
+            packets_per_update: How many packets in a row make one window.
         """
         if noise_variance is None and self.needs_noise_variance:
             raise InputError(f"is missing; {self.kind} compensates for it (give 0 for none)", "noise_variance")
@@ -82,17 +99,19 @@ class Estimator(Plugin):
 
     @property
     def needs_noise_variance(self) -> bool:
+        """Internal: whether ``fit`` must be told the variance of the noise."""
         return False
 
     @property
     def needs_noise_samples(self) -> bool:
-        """False spares the engines from drawing what ``measured_noise_variance`` is made of."""
+        """Internal: False spares the engines from drawing what ``measured_noise_variance`` is made of."""
         return True
 
     def check_nodes(self, nodes: int) -> None:
-        """Raise ``InputError`` if the estimator cannot serve this many senders."""
+        """Internal: raise ``InputError`` if the estimator cannot serve this many senders."""
 
     def bank(self, rows: int, length: int, nodes: int) -> "Bank":
+        """Internal: room for its states in ``rows`` runs or fusion centers."""
         return Bank(self, length, nodes)
 
 

@@ -7,29 +7,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes, Reals
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 from wsnsim.estimators.context import Context, asks_for_context
 
 
+@explained
 class Reports(NamedTuple):
-    """What is there to combine, along the first axis. In diffusion, the head's own estimate comes first."""
+    """The estimates that a ``Combiner`` is to make one of, with what is known about each.
+
+    A report is the estimate of one cluster head. Each array but ``neighbor_degrees`` has an entry for each report,
+    along its first axis. In diffusion, the combining head's own estimate comes first.
+    """
 
     estimates: Complexes
-    """Shaped (reports, estimators, length)."""
+    """Each head's estimate of the parameter, by each estimator: shaped (reports, estimators, length)."""
     information: Reals
-    """Σ 1 / (measurement noise variance + link noise variance) over the packets used since taking office."""
+    """How much data is behind each: the sum of 1 / (measurement noise variance + link noise variance) over the packets
+    that its head has used since taking office.
+    """
     age_s: Reals
-    """Time since each was sent."""
+    """The time since each was sent. If a head's report is lost, its former one comes again, older."""
     degree: Reals
     """In diffusion, how many neighbours each sender has."""
     neighbor_degrees: Reals
-    """The same for every neighbour of the combining head, heard from or not."""
+    """In diffusion, how many neighbours each neighbour of the combining head has, heard from or not."""
 
 
+@explained
 class Combiner(Plugin):
-    """Override ``weights`` for a weighted mean, or ``combine`` for anything else.
+    """The base of rules that make one estimate of the estimates of several heads.
 
-    Either may take a ``context`` too, to keep state and to know who sent each report.
+    Override ``weights`` for a weighted mean, or ``combine`` for anything else, and give the rule as a tier's
+    ``combiner``. Either may take a ``context`` too, to keep state and to know who sent each report::
+
+        class PreferFresh(wsnsim.Combiner):
+            def weights(self, reports):
+                return 1 / (1 + reports.age_s)
     """
 
     default_kind = "uniform"
@@ -39,7 +53,7 @@ class Combiner(Plugin):
         return np.ones(len(reports.estimates))
 
     def combine(self, reports: Reports) -> Complexes:
-        """The combined estimates, shaped (estimators, length)."""
+        """The combined estimates, shaped (estimators, length). By default, the mean under ``weights``."""
         return weighted_mean(self.weights(reports), reports.estimates)
 
 

@@ -20,7 +20,7 @@ class Compensating(CompiledEstimator):
         NON_NEGATIVE.for_each_node().or_words("known", "online"),
         Needs("noise_to_learn"),
     ] = "known"
-    """The link's true value; one learnt for each node from noise-only samples; or one that you assume for ``link``."""
+    """The variance to compensate: the true one, one learnt for each node from noise-only samples, or one you assume."""
 
     def init(self, length: int, nodes: int) -> State:
         state = super().init(length, nodes)
@@ -46,7 +46,7 @@ class Compensating(CompiledEstimator):
             raise ValueError(f"expected senders from 0 to {len(state['noise_sums']) - 1}")
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
-        """The variance q to take out for each packet."""
+        """Internal: the variance q to take out for each packet."""
         if self.link_noise_variance == "known":
             return windows.noise_variance
         measured, known = windows.measured_noise_variance, windows.known_variance

@@ -21,7 +21,7 @@ class CompiledEstimator(Estimator):
 
     @abstractmethod
     def advance(self, stack: State, windows: Windows) -> Complexes:
-        """Update the stacked states in place, and return the owner's estimate after each window."""
+        """Internal: update the stacked states in place, and return the owner's estimate after each window."""
 
     def update(self, state: State, window: Window) -> State:
         stack = {key: np.array([array]) for key, array in state.items()}
@@ -31,7 +31,7 @@ class CompiledEstimator(Estimator):
         return {key: array[0, ...] for key, array in stack.items()}
 
     def check_window(self, state: State, windows: Windows) -> None:
-        """A kernel checks no index, so a window from a user is checked here."""
+        """Internal: a kernel checks no index, so a window from a user is checked here."""
         length, count = len(state["estimate"]), len(windows.sender)
         columns = (windows.noise_variance, windows.noise_gain, windows.measured_noise_variance)
         if windows.data.shape != (length + 1, count) or any(column.shape != (count,) for column in columns):

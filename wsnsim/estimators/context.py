@@ -9,18 +9,23 @@ from typing import Any
 import numpy as np
 
 from wsnsim.core.arrays import Integers, Reals
+from wsnsim.core.explanations import explained
 
 
+@explained
 @dataclass
 class Context:
-    """Give ``update``, ``weights`` or ``combine`` a last parameter named ``context`` to get this."""
+    """When and where an estimator or a combiner is being called, and random numbers for it.
+
+    To get one, give ``update``, ``weights`` or ``combine`` a last parameter named ``context``.
+    """
 
     node: int
     """The place of the fusion center or head: the sensors count from 0, then any dedicated heads, then the sink."""
     random: np.random.Generator
-    """A stream of its own, for this estimator or combiner at this node in this run."""
+    """A NumPy generator of its own, for this estimator or combiner at this node in this run."""
     time_s: float = 0.0
-    """The simulated time."""
+    """The simulated time. In ``fit``, the number of the update, from 0."""
     state: dict[Any, Any] = field(default_factory=dict)
     """For a combiner to keep things in. It starts empty when its head takes office."""
     senders: Integers = field(default_factory=lambda: np.empty(0, np.int64))
@@ -28,7 +33,7 @@ class Context:
     neighbors: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """In diffusion: the places of all its neighbours, heard from or not, in the order of ``neighbor_degrees``."""
     sensor_noise_variance: Reals = field(default_factory=lambda: np.empty(0))
-    """σ_v² of each sensor, with the power of any impulses."""
+    """Each sensor's measurement noise variance, with the power of any impulses."""
 
 
 def asks_for_context(method: Callable[..., Any]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiled import entries, inline, kernel, scratch
 from wsnsim.core.errors import refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.rules import NonNegative, PerNode, PositivePerNode
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
@@ -22,33 +23,48 @@ class Lms(CompiledEstimator):
         super().check_nodes(nodes)
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
+        """Internal: the variance to take out for each packet, which here is none."""
         return np.zeros(len(windows.sender))
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
         return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
 
 
+@explained
 class Clms(Lms):
-    """w ← w + μ Σ ū* (d̄ − ū w), on equalized packets that pass the alarm. Link noise biases it."""
+    """Centralized least mean squares: each update steps down the gradient of its packets' squared errors.
+
+    ``w ← w + μ Σ ū* (d̄ − ū w)``, summed over the equalized packets that pass the alarm, with regressors ū and
+    measurements d̄. Link noise biases it.
+    """
 
     kind = "clms"
 
 
+@explained
 class BcClms(Compensating, Lms):
-    """w ← w + μ Σ (ū* (d̄ − ū w) + |g|² σ² w): CLMS with the bias from link noise taken out."""
+    """Bias-compensated CLMS: it takes out the pull towards zero that link noise gives the estimate.
+
+    ``w ← w + μ Σ (ū* (d̄ − ū w) + |g|² σ² w)``, where g is the equalizer's gain and σ² the variance of the link noise.
+    """
 
     kind = "bc-clms"
 
 
+@explained
 class ConventionalClms(Lms):
-    """CLMS on packets as they are received, with no equalizer and no alarm."""
+    """CLMS on packets as they are received, with no equalizer and no alarm: a baseline that ignores fading."""
 
     kind = "conventional-clms"
     equalized = False
 
 
+@explained
 class Nlms(CompiledEstimator):
-    """Normalized LMS: w ← w + μ Σ ū* (d̄ − ū w) / (ε + Σ ‖ū‖²). Noise on the regressors biases it."""
+    """Normalized LMS: the step is divided by the power of the update's regressors.
+
+    ``w ← w + μ Σ ū* (d̄ − ū w) / (ε + Σ ‖ū‖²)``. Noise on the regressors biases it.
+    """
 
     kind = "nlms"
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiled import kernel
+from wsnsim.core.explanations import explained
 from wsnsim.core.rules import NonNegative, number
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
@@ -31,9 +32,10 @@ class LeastSquares(CompiledEstimator):
         }
 
     def adopt(self, state: State, estimate: Complexes) -> State:
-        """b moves so that the next solve, which raises the eigenvalues of Φ to the floor, gives the estimate.
+        """The state with its estimate replaced by one combined from several heads.
 
-        It takes a stack of states as well as one.
+        b moves so that the next solve, which raises the eigenvalues of Φ to the floor, gives the estimate. It takes a
+        stack of states as well as one.
         """
         matrix, floor = state["matrix"], np.sqrt(np.shape(estimate)[-1] * state["uncertainty"])
         if floor.any():
@@ -46,6 +48,7 @@ class LeastSquares(CompiledEstimator):
         return state | {"estimate": estimate, "vector": vector}
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
+        """Internal: the variance to take out for each packet, which here is none."""
         return np.zeros(len(windows.sender))
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
@@ -54,17 +57,22 @@ class LeastSquares(CompiledEstimator):
         return _rls(*state, self.forgetting_factor, windows.data, q, windows.bounds, windows.owner)
 
 
+@explained
 class Rls(LeastSquares):
-    """Φ ← λ Φ + Σ ū* ū, b ← λ b + Σ ū* d̄, w = Φ⁻¹ b. Link noise biases it as it does CLMS."""
+    """Recursive least squares: the best fit of all packets so far, in which older ones count less.
+
+    ``Φ ← λ Φ + Σ ū* ū``, ``b ← λ b + Σ ū* d̄``, and ``w = Φ⁻¹ b``. Link noise biases it as it does CLMS.
+    """
 
     kind = "rls"
 
 
+@explained
 class BcRls(Compensating, LeastSquares):
-    """RLS with Φ ← λ Φ + Σ (ū* ū − |g|² σ² I).
+    """Bias-compensated RLS: the link noise's share is taken out of the matrix Φ.
 
-    An eigenvalue of Φ that is smaller than its own standard error counts as that error. This keeps the
-    estimate bounded while Φ is indefinite, and changes nothing once there is enough data.
+    ``Φ ← λ Φ + Σ (ū* ū − |g|² σ² I)``. An eigenvalue of Φ that is smaller than its own standard error counts as that
+    error. This keeps the estimate bounded while Φ is indefinite, and changes nothing once there is enough data.
     """
 
     kind = "bc-rls"

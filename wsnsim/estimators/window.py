@@ -7,21 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.core.explanations import explained
 
 
+@explained
 class Window(NamedTuple):
-    """The packets of one update, at least one, after the alarm and the equalizer. Arrays are read-only."""
+    """The packets that an ``Estimator`` is given for one update: at least one, with an entry in each array for each.
+
+    A sensor sends its regressors u and its measurement d. The receiver drops a packet that is too weak (the alarm), and
+    divides the rest by the channel's gain (the equalizer, g). That leaves ū and d̄: u and d plus noise. Arrays are
+    read-only.
+    """
 
     regressors: Complexes
-    """ū, shaped (packets, length). The model is measurements ≈ regressors @ parameter."""
+    """ū, one row for each packet: shaped (packets, length). The model is ``measurements ≈ regressors @ parameter``."""
     measurements: Complexes
-    """d̄."""
+    """d̄, the number that each packet's sensor measured, as it arrived."""
     noise_variance: Reals
     """q, the variance of the noise in each entry of ū: |g|² σ² summed over hops, the sensor's own, and rounding."""
     sender: Integers
     """The place of the node that took the sample, from 0."""
     age_s: Reals
-    """Time since the sample was taken."""
+    """The time since the sample was taken."""
     noise_gain: Reals
     """|g|², summed over the hops whose link has noise: what the equalizer multiplied the noise's variance by."""
     measured_noise_variance: Reals

@@ -8,16 +8,25 @@ import numpy as np
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, refusal, suggest
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import REAL, SECONDS, Interval, PerNode, Rule, Seconds, Text, number
 
 
+@explained
 class Delay(Plugin):
-    """A distribution of delays."""
+    """The base of distributions of delay. Each packet draws its own on each hop.
+
+    Override ``draw``, and give the object as ``timing.delay_s``::
+
+        class Bursty(wsnsim.Delay):
+            def draw(self, random, count):
+                return random.choice([0.01, 2.0], count, p=[0.95, 0.05])
+    """
 
     @abstractmethod
     def draw(self, random: np.random.Generator, count: int) -> Reals:
-        """``count`` delays in seconds, none negative."""
+        """``count`` delays in seconds, none negative, from the NumPy generator ``random``."""
 
 
 class UniformDelay(Delay):

@@ -3,16 +3,27 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import POSITIVE, Decibels, NonNegative, PerNode, Positive, number
 
 
+@explained
 class Energy(Plugin):
-    """An energy model. The sink has mains power; sensing and control messages cost nothing."""
+    """The base of energy models, which say what radio work costs.
+
+    Override ``transmit_j``, and any other cost that is not zero, and give the object as the scenario's ``energy``. The
+    sink has mains power; sensing and control messages cost nothing::
+
+        class PerFrame(wsnsim.Energy):
+            def transmit_j(self, bits, airtime_s, distance_m):
+                return 1e-4
+    """
 
     default_kind = "first-order"
     needs_distance: ClassVar[bool] = False
+    """Set it to True in a subclass to have a network without positions refused."""
 
     battery_j: Annotated[PerNode, POSITIVE.for_each_node()] | None = None
     """A sensor dies when it has spent this much. Default: no limit."""
@@ -23,7 +34,7 @@ class Energy(Plugin):
 
     @abstractmethod
     def transmit_j(self, bits: int, airtime_s: float, distance_m: float) -> float:
-        """The cost of sending one frame."""
+        """The joules that it costs to send one frame of this size and duration over this distance."""
 
     def receive_j(self, bits: int) -> float:
         """The cost of a frame sent to this node, beyond that of listening."""
@@ -35,12 +46,12 @@ class Energy(Plugin):
 
     @property
     def listen_w(self) -> float:
-        """Drawn while the receiver is on: always at heads and relays; elsewhere as the MAC needs it."""
+        """The power drawn while the receiver is on: always at heads and relays; elsewhere as the MAC needs it."""
         return 0.0
 
     @property
     def sleep_w(self) -> float:
-        """Drawn while the radio is off."""
+        """The power drawn while the radio is off."""
         return 0.0
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     Decibels,
@@ -57,15 +58,20 @@ class Budget:
         return abs(h if self.alarm_knows_truth else estimate)
 
 
+@explained
 class Link(Parameters):
-    """The radio link of each node. Per-node values belong to the sender."""
+    """The radio link of each node: its range, its fading and its noise.
+
+    A packet's power falls with the distance r, and is scaled by a random fading coefficient h. If too little is left,
+    the packet is lost. Per-node values belong to the sender.
+    """
 
     rivals = (("range_m", "sensitivity_dbm"),)
 
     kind: Literal["analog", "digital"] = "analog"
     """Analog: the data is scaled by the channel and equalized. Digital: gain 1, and a weak packet is lost."""
     transmit_power_w: Annotated[PositivePerNode, Needs("power_matters")] = 0.01
-    """P. With ``range_m`` given, it changes the noise after equalizing but not the threshold."""
+    """P, the power sent. With ``range_m`` given, it changes the noise after equalizing but not the threshold."""
     range_m: Annotated[PositivePerNode | None, Needs("losses_by_distance")] = None
     """r°: a packet gets through when |h|² ≥ (r / r°)^α."""
     sensitivity_dbm: Annotated[Decibels | None, Needs("losses_by_distance")] = None
@@ -81,7 +87,7 @@ class Link(Parameters):
     reference_loss_db: Annotated[Decibels, Needs("path_loss_matters")] = 0.0
     """Path loss at the reference distance."""
     path_loss_exponent: Annotated[float, number(1, 8), Needs("losses_by_distance", "exponent_matters")] = 2.5
-    """α."""
+    """α: the received power falls as the distance to this power."""
     shadowing_db: Annotated[float, number(0, 20)] = 0.0
     """Standard deviation of a log-normal gain, drawn once a run for each pair of nodes, on top of fading."""
     fading: Annotated[Fading, Fading.choice()] = Rayleigh()
@@ -111,7 +117,7 @@ class Link(Parameters):
                 raise InputError("only serves to compute the range; give sensitivity_dbm too", key)
 
     def check_without_distance(self, cause: str) -> None:
-        """Refuse what would be ignored when ``cause``, not distance and fading, decides the losses."""
+        """Internal: refuse what would be ignored when ``cause``, not distance and fading, decides the losses."""
         if self.shadowing_db:
             raise refusal(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
         if np.any(np.not_equal(self.fading.variance, 1)):
@@ -121,26 +127,27 @@ class Link(Parameters):
 
     @property
     def has_loss_model(self) -> bool:
-        """If not, the losses must come from measurements."""
+        """Internal: whether it decides losses itself. If not, they must come from measurements."""
         return any(each is not None for each in (self.range_m, self.sensitivity_dbm, self.success_probability))
 
     def loses_like(self, other: "Link") -> bool:
-        """Do the two differ at most in the noise that they add?"""
+        """Internal: do the two differ at most in the noise that they add?"""
         keys = type(self).model_fields.keys() - {"noise_variance", "noise_samples", "quantizer"}
         ours, theirs = self.to_table(), other.to_table()
         return all(ours.get(key) == theirs.get(key) for key in keys)
 
     @property
     def equalizer_unbounded(self) -> bool:
-        """An alarm that tests h lets through an ĥ near 0, so the equalized noise has infinite variance."""
+        """Internal: an alarm that tests h lets through an ĥ near 0, so the equalized noise has infinite variance."""
         return self.alarm == "true-snr" and bool(np.any(self.estimation_error_variance))
 
     def path_gain(self, distance_m: Any) -> Any:
+        """Internal: the share of the power that is left at a distance."""
         exponent = self.path_loss_exponent
         return log_distance_gain(distance_m, exponent, self.reference_distance_m, self.reference_loss_db)
 
     def reach_m(self, pick: Pick) -> Any:
-        """The range r°."""
+        """Internal: the range r°."""
         if self.sensitivity_dbm is None:
             return pick(self.range_m or np.inf)
         gains_db = self.transmit_gain_dbi + self.receive_gain_dbi
@@ -150,7 +157,7 @@ class Link(Parameters):
         return (margin * self.path_gain(1.0)) ** (1 / self.path_loss_exponent)
 
     def budget(self, pick: Pick, distance_m: Any, shadowing: Any = 1.0) -> Budget:
-        """The link at a distance, with a further gain in power from ``shadowing``."""
+        """Internal: the link at a distance, with a further gain in power from ``shadowing``."""
         if self.success_probability is not None:
             return self.lossy_budget(pick, pick(self.success_probability))
         distance_m = np.maximum(distance_m, NEAREST_M)
@@ -168,7 +175,7 @@ class Link(Parameters):
         )
 
     def lossy_budget(self, pick: Pick, success_probability: Any) -> Budget:
-        """A digital link that succeeds with a given probability."""
+        """Internal: a digital link that succeeds with a given probability."""
         threshold = rayleigh_threshold(success_probability)
         return Budget(self.fading.coefficients, False, True, threshold, 1.0, 0.0, pick(self.noise_variance))
 

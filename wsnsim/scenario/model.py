@@ -4,6 +4,7 @@ import os
 from functools import cached_property
 from typing import Any, Self
 
+from wsnsim.core.explanations import explained
 from wsnsim.scenario.checks import check_setup
 from wsnsim.scenario.loading import read_scenario_table
 from wsnsim.scenario.network_graph import network_graph
@@ -12,8 +13,20 @@ from wsnsim.scenario.settings import Overrides, Settings
 from wsnsim.scenario.setup import Setup
 
 
+@explained
 class Scenario(Settings):
-    """A complete, validated description of a simulation. Files that it names are read when it is made."""
+    """A complete, validated description of a simulation. Files that it names are read when it is made.
+
+    It is frozen. Start from a preset or a file with ``load``, and make variants with ``replace``; or give the keys
+    here, with each table as a dict or as an object of its class::
+
+        scenario = wsnsim.Scenario(
+            signal={"parameter": [1, -0.5], "noise_variance": 0.01},
+            network={"nodes": 5},
+            link={"kind": "digital", "success_probability": 0.8},
+            estimators=[wsnsim.Clms(step_size=0.01)],
+        )
+    """
 
     def check(self) -> None:
         super().check()

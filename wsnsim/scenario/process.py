@@ -4,11 +4,21 @@ from abc import abstractmethod
 from collections.abc import Generator
 from typing import Any
 
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 
 
+@explained
 class Process(Plugin):
-    """A SimPy generator that runs beside the built-in ones. Keep all that changes in its local variables."""
+    """The base of your own code in the running network: a SimPy generator that runs beside the built-in ones.
+
+    Override ``run``, and list the object in the scenario's ``processes``. Keep all that changes in local variables::
+
+        class Sabotage(wsnsim.Process):
+            def run(self, network):
+                yield network.wait(100)
+                network.fail(0)
+    """
 
     @abstractmethod
     def run(self, network: Any) -> Generator[Any, Any, None]:

@@ -37,9 +37,9 @@ class Settings(Parameters):
     format_version: Annotated[int, integer(1, SCENARIO_FORMAT)] = SCENARIO_FORMAT
     """The version of this file format."""
     seed: Annotated[int, integer(0, 2**63 - 1)] = 1
-    """Addresses every random draw."""
+    """Decides every random draw: the same seed gives the same result."""
     runs: Annotated[int, integer(1, limits.RUNS)] = 100
-    """Independent runs to average."""
+    """How many independent runs to average."""
     steps: Annotated[int, integer(1, limits.STEPS)] = DEFAULT_STEPS
     """Periods in a run, each with one fusion update under the periodic policy. A recording sets its own."""
     period_s: Interval = 1.0
@@ -47,25 +47,25 @@ class Settings(Parameters):
     signal: Signal
     """What the sensors measure."""
     network: Annotated[Network, BeforeValidator(_network)] = Network()
-    """Where they stand. In Python, a NetworkX graph will do."""
+    """Where the nodes stand. In Python, a NetworkX graph will do."""
     sender: Annotated[Sender, Sender.choice()] = Always()
-    """What a sensor does with its sample."""
+    """What a sensor does with its sample. Default: it sends every one."""
     link: Link
-    """The sensors' links."""
+    """The sensors' radio links: range, fading and noise."""
     timing: Timing = Timing()
     """Sampling, clocks and delay."""
     mac: Annotated[Mac, Mac.choice()] = IdealMac()
-    """The sensors' medium access."""
+    """The sensors' medium access: how they share a channel. Default: each has its own."""
     fusion: Fusion = Fusion()
-    """When updates are made."""
+    """When the estimates are updated."""
     tiers: tuple[Tier, ...] = ()
     """Tiers of cluster heads, from the bottom up. With none, the network is a star."""
     energy: Annotated[Energy, Energy.choice()] | None = None
     """The energy model. Default: energy is not counted."""
     estimators: Annotated[tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100)]
-    """They all see the same packets."""
+    """The algorithms to compare. They all see the same packets."""
     processes: Annotated[tuple[Process, ...], Process.choice().listed("a list of your own processes", 0, 100)] = ()
-    """They run beside the built-in ones, and can read and steer the network."""
+    """Your own code, which runs beside the built-in processes and can read and steer the network."""
 
     @model_validator(mode="before")
     @classmethod

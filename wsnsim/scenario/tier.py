@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from wsnsim.core.errors import InputError
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import Count, Flag, Positive, Seconds
 from wsnsim.estimators.combiners import Combiner, MetropolisWeights, UniformWeights
@@ -16,11 +17,15 @@ from wsnsim.topology.clustering import Clustering, EveryNode, NearestHead
 Order = Literal["adapt-then-combine", "combine-then-adapt", "consensus"]
 
 
+@explained
 class Tier(Parameters):
-    """The first tier clusters the sensors, each further one the heads below; the last reports to the sink."""
+    """One level of cluster heads, between the sensors and the sink.
+
+    The first tier clusters the sensors, and each further one the heads below; the last reports to the sink.
+    """
 
     clustering: Annotated[Clustering, Clustering.choice()] = NearestHead()
-    """Who the heads are, and who belongs to which."""
+    """Who the heads are, and who belongs to which. Default: each node joins the nearest marked head."""
     mode: Literal["relay", "combine", "diffusion"] = "combine"
     """Heads pass the data up, send their estimates up, or exchange them with neighbouring heads."""
     every: Annotated[Count, Needs("sends_estimates", "cooperates")] = 1
@@ -28,7 +33,7 @@ class Tier(Parameters):
     wait_s: Annotated[Seconds | None, Needs("sends_estimates", "cooperates")] = None
     """From sending to combining. Default: 0 over links that take no time, else half a period, shared among tiers."""
     combiner: Annotated[Combiner, Combiner.choice(), Needs("sends_estimates", "several_heads")] = UniformWeights()
-    """How the estimates of this tier's heads are combined."""
+    """How the estimates of this tier's heads are combined. Default: their plain mean."""
     order: Annotated[Order, Needs("diffuses", "cooperates", "several_heads")] = "adapt-then-combine"
     """In diffusion: combine after the update, before it, or beside it."""
     broadcast: Annotated[Flag, Needs("diffuses", "cooperates", "several_heads")] = False
@@ -42,7 +47,9 @@ class Tier(Parameters):
     link: Link | None = None
     """The links between these heads and what is above or beside them, in full. Default: the sensors'."""
     own_radio: Annotated[Flag | None, Needs("pairs_or_routes")] = None
-    """If true, ``link`` joins any two heads and sensors cannot pass its packets on. Default: see Hierarchies."""
+    """If true, ``link`` joins any two heads and sensors cannot pass its packets on. Default: true if no
+    ``network.edges`` are listed and ``link`` differs from the sensors' in more than its noise.
+    """
     mac: Annotated[Mac, Mac.choice()] | None = None
     """Medium access on those links. Default: the sensors'."""
     delay_s: FixedOrDrawn | None = None

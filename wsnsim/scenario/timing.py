@@ -5,12 +5,14 @@ from typing import Annotated, Literal
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import Count, Interval, Seconds, Text
 from wsnsim.radio.delay import FixedOrDrawn
 from wsnsim.sensing.sampling import Sampling
 
 
+@explained
 class Timing(Sampling):
     """When sensors sample, and how long their packets travel."""
 
@@ -18,6 +20,7 @@ class Timing(Sampling):
     """Added on each hop, after any queueing and airtime."""
 
 
+@explained
 class Fusion(Parameters):
     """When a fusion center or head updates, and what it does with old packets."""
 
@@ -39,6 +42,7 @@ class Fusion(Parameters):
     """The name of the estimator whose estimate that is. Default: the first."""
 
     def weight(self, age_s: Reals) -> Reals:
+        """Internal: the weight of samples of these ages."""
         return 0.5 ** (age_s / (self.age_half_life_s or math.inf))
 
     def check(self) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import Interval, PerNode, number, of_node
@@ -17,8 +18,16 @@ from wsnsim.core.units import NS_PER_S, to_ns
 TrueTime = Callable[[int], int]
 
 
+@explained
 class Clock(Plugin):
-    """How a node's time differs from true time."""
+    """The base of clock models, which say how a node's time differs from true time.
+
+    Override ``start``, and give the object as ``timing.clock``::
+
+        class Slow(wsnsim.Clock):
+            def start(self, node, random):
+                return lambda local_ns: round(1.001 * local_ns)
+    """
 
     default_kind = "crystal"
 

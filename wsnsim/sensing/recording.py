@@ -9,6 +9,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.errors import InputError
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Parameters
 from wsnsim.core.rules import REAL, TEXT, FilePath, Flag, NodeIds, Positive, Rule, Text, integer
 from wsnsim.core.streams import Cells
@@ -23,8 +24,11 @@ _TIME = Rule(
 _CODE = Rule("a number or a word", lambda value: (TEXT if isinstance(value, str) else REAL).parse(value))
 
 
+@explained
 class Recording(Parameters):
-    """A table of readings: a row for each reading of each node, or a column for each node."""
+    """Real measurements in place of the synthetic signal: a table with a row for each reading of each node, or with a
+    column for each node.
+    """
 
     file: FilePath
     """The table, relative to the scenario file."""
@@ -53,11 +57,12 @@ class Recording(Parameters):
 
     @property
     def time_columns(self) -> tuple[str, ...]:
+        """Internal: ``time_column`` as a tuple."""
         return (self.time_column,) if isinstance(self.time_column, str) else tuple(self.time_column)
 
     @property
     def wide(self) -> bool:
-        """Whether each sensor has a column of its own."""
+        """Internal: whether each sensor has a column of its own."""
         return self.node_column is None and NODE in self.target_column
 
     def check(self) -> None:

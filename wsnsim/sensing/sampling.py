@@ -66,17 +66,18 @@ class Sampling(Parameters):
             raise InputError("is missing; a duty_cycle below 1 needs it, in seconds", "duty_period_s")
 
     def instants(self, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None) -> Instants:
-        """One node's samples in the order of their true times, until past the end of the run."""
+        """Internal: one node's samples in the order of their true times, until past the end of the run."""
         local_times = self.local_times(stream, grid, self.period_ns(stream.node, grid))
         return self.disturbed(enumerate(local_times), stream, grid, duration_ns, true_time)
 
     def period_ns(self, node: int, grid: TimeGrid) -> Fraction:
+        """Internal: one node's sampling period, unrounded."""
         return max(grid.exact_ns(of_node(self.period_s or grid.period_s, node)), Fraction(1))
 
     def disturbed(
         self, samples: Instants, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None
     ) -> Instants:
-        """From the node's own times to true ones, through its duty cycle, clock and jitter."""
+        """Internal: from the node's own times to true ones, through its duty cycle, clock and jitter."""
         node = stream.node
         if self.duty_period_s and (duty := of_node(self.duty_cycle, node)) < 1:
             samples = _while_awake(samples, max(grid.exact_ns(self.duty_period_s), Fraction(1)), duty)
@@ -96,6 +97,7 @@ class Sampling(Parameters):
         return itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
 
     def may_sleep_through_a_sample(self, node: int, grid: TimeGrid, duration_ns: int) -> bool:
+        """Internal: whether the duty cycle can cost this node a sample."""
         duty = of_node(self.duty_cycle, node)
         if duty == 1 or not self.duty_period_s:
             return False
@@ -113,7 +115,7 @@ class Sampling(Parameters):
     def local_times(
         self, stream: Stream, grid: TimeGrid, period_ns: Fraction, last_ns: int | None = None
     ) -> Iterator[int]:
-        """By the node's own clock: from its offset, or those that follow a sample at ``last_ns``."""
+        """Internal: by the node's own clock: from its offset, or those that follow a sample at ``last_ns``."""
         if last_ns is not None:
             offset_ns = last_ns + period_ns * (self.sampling == "periodic")
         elif isinstance(self.offset_s, str):

@@ -7,34 +7,45 @@ from typing import Any, Self
 import numpy as np
 
 from wsnsim.core.arrays import Complexes
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import NonNegativePerNode, of_node
 
 
+@explained
 @dataclass(frozen=True)
 class Sample:
-    """A sample, with what its sensor knows as it takes it. Arrays are read-only."""
+    """What a ``Sender`` decides on: one sample, with what its sensor knows as it takes it. Arrays are read-only."""
 
     regressors: Complexes
-    """u, with one entry for each of the parameter's."""
+    """u, the known inputs, with one entry for each of the parameter's."""
     measurement: complex
-    """d."""
+    """d, the measured number: ``regressors @ parameter`` plus noise."""
     node: int
     """The sensor's place, from 0."""
     time_s: float
-    """The true time."""
+    """The true time, whatever the sensor's clock reads."""
     estimate: Complexes
     """The last estimate that the sensor heard from its fusion center. Zero until it hears one."""
     random: np.random.Generator
-    """The sensor's own stream in this run."""
+    """A NumPy generator of the sensor's own, in this run."""
 
     def replace(self, **values: Any) -> Self:
         """A copy with other ``regressors`` or another ``measurement``."""
         return replace(self, **values)
 
 
+@explained
 class Sender(Plugin):
-    """Decides on each sample of each sensor. Keep all that changes in the state: one object serves them all."""
+    """The base of rules by which a sensor sends, alters or withholds each sample.
+
+    Override ``decide``, and give the rule as the scenario's ``sender``. Keep all that changes in the state, as one
+    object serves all sensors::
+
+        class Thrifty(wsnsim.Sender):
+            def decide(self, state, sample):
+                return sample if sample.random.random() < 0.2 else None
+    """
 
     default_kind = "always"
 

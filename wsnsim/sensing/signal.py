@@ -10,6 +10,7 @@ import numpy as np
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     COMPLEX,
@@ -83,8 +84,13 @@ class Impulses(Parameters):
     """Of an impulse. Their mean power is probability × variance."""
 
 
+@explained
 class Signal(Parameters):
-    """What the sensors measure. Complex variances are totals over both parts."""
+    """What the sensors measure: d = u w° + v.
+
+    The row u holds the regressors, which the sensor knows. The parameter w° is the vector to estimate, and v is noise.
+    Complex variances are totals over both parts.
+    """
 
     rivals = (
         ("parameter", "source", "recording"),
@@ -105,7 +111,7 @@ class Signal(Parameters):
     regressor_covariance: (
         Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)] | None
     ) = None
-    """R = E[u* u] in full."""
+    """The regressors' covariance R = E[u* u], in full."""
     noise_variance: NonNegativePerNode = 0.0
     """Variance of the measurement noise v."""
     impulses: Impulses | None = None
@@ -161,6 +167,7 @@ class Signal(Parameters):
         return () if given is None else given if isinstance(given[0][0], tuple) else (given,)
 
     def check_nodes(self, nodes: int) -> None:
+        """Internal: raise ``InputError`` if the covariances do not fit this many sensors."""
         given = self._given_covariances()
         if given is self.regressor_covariance and len(given) != nodes:
             problem = f"got {len(given)} matrices; expected one matrix, or a list of {nodes}, one for each node"
@@ -168,29 +175,30 @@ class Signal(Parameters):
 
     @property
     def moves(self) -> bool:
-        """May the parameter differ from one time, or one run, to another?"""
+        """Internal: may the parameter differ from one time, or one run, to another?"""
         return bool(self.drift_variance_per_s or self.jumps or self.source)
 
     @property
     def real(self) -> bool:
+        """Internal: whether ``values`` is "real", not complex."""
         return self.values == "real"
 
     def as_values(self, draws: Complexes) -> Complexes:
-        """CN(0, 1) draws as they are, or for real data turned into N(0, 1) draws in place."""
+        """Internal: CN(0, 1) draws as they are, or for real data turned into N(0, 1) draws in place."""
         if self.real:
             draws.real *= math.sqrt(2)
             draws.imag = 0
         return draws
 
     def noise_power(self, nodes: int) -> Reals:
-        """Each node's mean power of v, impulses included."""
+        """Internal: each node's mean power of v, impulses included."""
         power: Reals = of_nodes(self.noise_variance, nodes)
         if self.impulses:
             power += of_nodes(self.impulses.probability, nodes) * of_nodes(self.impulses.variance, nodes)
         return power
 
     def covariances(self, nodes: int) -> tuple[Complexes, Integers]:
-        """The distinct matrices R, and which of them each node has."""
+        """Internal: the distinct matrices R, and which of them each node has."""
         if given := self._given_covariances():
             return np.array(given, np.complex128), np.arange(nodes) % len(given)
         pairs = [

@@ -7,13 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Reals
+from wsnsim.core.explanations import explained
 from wsnsim.core.plugins import Plugin
 
 
+@explained
 class Source(Plugin):
-    """A signal of your own, with a known truth: sensors measure d = u w° + v.
+    """The base of signals of your own, with a known truth: sensors measure d = u w° + v.
 
-    Each method is called once in a run, for each sensor if it takes ``node``, with a generator of its own.
+    Override ``truth`` for the parameter w° and ``regressors`` for u, and give the object as ``signal.source``. Each
+    method is called once in a run, for each sensor if it takes ``node``, with a generator of its own::
+
+        class Binary(wsnsim.Source):
+            def truth(self, random, times_s):
+                return random.normal(size=4)
+
+            def regressors(self, random, node):
+                while True:
+                    yield random.choice([-1, 1], size=4)
     """
 
     @abstractmethod

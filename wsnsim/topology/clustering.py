@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
@@ -18,30 +19,42 @@ from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
 _ROUNDING = 1e-14  # costs of routes are sums, which differ by this much with the order of their terms
 
 
+@explained
 @dataclass(frozen=True)
 class Field:
-    """What a rule may know. Nodes are numbers, and arrays are indexed by them."""
+    """The network as a ``Clustering`` rule sees it, when it is asked to choose heads.
+
+    A node is a number: the sensors count from 0, then any dedicated heads, and the sink is last. Arrays with an entry
+    for each node are indexed by these numbers, so the member with the most charge is::
+
+        field.members[field.energy_left_j[field.members].argmax()]
+    """
 
     members: Integers
-    """The living nodes to cluster: the sensors, or the heads of the tier below."""
+    """The numbers of the living nodes to cluster: the sensors, or the heads of the tier below."""
     ids: tuple[str, ...]
+    """Each node's name, as scenario files and results give it."""
     positions_m: Reals | None
+    """Each node's x and y, shaped (nodes, 2). None if the network has no positions."""
     alive: Flags
+    """For each node, whether it is up: it has neither failed nor emptied its battery."""
     marked: Integers
-    """The living nodes of ``network.heads`` and ``network.heads_m``."""
+    """The numbers of the living nodes of ``network.heads`` and ``network.heads_m``."""
     energy_left_j: Reals
+    """The charge in each node's battery. Infinite where there is no battery."""
     round: int
+    """The number of this round, from 0. It stays 0 if the rule has no ``round_steps``."""
     last_round_as_head: Integers
-    """In this tier, before this round; −1 for never."""
+    """For each node, the last round before this one in which it was a head of this tier; −1 for never."""
     lots: Reals
-    """A uniform random number for each node, the same throughout a round."""
+    """A uniform random number in [0, 1) for each node, the same throughout a round. Use no other randomness."""
     cost: Callable[[Integers], Reals]
-    """From heads to a matrix (members, heads): the distance, or with multi-hop routing the route's cost."""
+    """``cost(heads)`` is a matrix (members, heads): the distance, or with multi-hop routing the route's cost."""
     rank: Integers | None = None
-    """Who goes first in a tie: an order that does not depend on how the nodes happen to be listed."""
+    """For each node, its turn in a tie: an order that does not depend on how the nodes happen to be listed."""
 
     def in_rank(self, nodes: Integers) -> Integers:
-        """The places that sort these nodes by ``rank``."""
+        """The indices that sort these nodes by ``rank``: ``nodes[field.in_rank(nodes)]`` is in that order."""
         return np.argsort(nodes if self.rank is None else self.rank[nodes])
 
     def living(self, ids: Sequence[str]) -> list[int]:
@@ -49,8 +62,17 @@ class Field:
         return [node for node in map(self.ids.index, ids) if self.alive[node]]
 
 
+@explained
 class Clustering(Plugin):
-    """A rule is asked at the start, at each new round, and in the period after a node fails or recovers."""
+    """The base of rules that choose cluster heads, the nodes that gather the samples of those around them.
+
+    Override ``choose_heads``, and give the rule as a tier's ``clustering``. It is asked at the start, at each new
+    round, and in the period after a node fails or recovers::
+
+        class FullestBatteries(wsnsim.Clustering):
+            def choose_heads(self, field):
+                return field.members[np.argsort(-field.energy_left_j[field.members])[:5]]
+    """
 
     default_kind = "nearest"
 
@@ -59,7 +81,7 @@ class Clustering(Plugin):
 
     @abstractmethod
     def choose_heads(self, field: Field) -> ArrayLike:
-        """The heads, among the living nodes. With none, the members send straight to the sink."""
+        """The numbers of the heads, among the living nodes. With none, the members send straight to the sink."""
 
     def attach(self, field: Field, heads: Integers) -> ArrayLike:
         """The head of each of ``field.members``. A member that is a head is its own, whatever this says.

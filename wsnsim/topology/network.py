@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs, Parameters
 from wsnsim.core.rules import (
     FRACTION,
@@ -39,6 +40,7 @@ def _size(value: Any) -> Any:
 _EDGE = Rule("[id, id] or [from, to, delivery from 0 to 1], of two different nodes", _edge)
 
 
+@explained
 class Network(Parameters):
     """Where the nodes stand and which can reach which. Give positions, a layout, links, or just ``nodes``."""
 

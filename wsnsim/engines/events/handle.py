@@ -10,6 +10,7 @@ import simpy
 
 from wsnsim.core.arrays import Complexes, Flags, Reals
 from wsnsim.core.errors import InputError, refusal, suggest
+from wsnsim.core.explanations import explained
 from wsnsim.core.rules import INTERVAL, POSITIVE, SECONDS, of_node
 from wsnsim.core.streams import Stream
 from wsnsim.core.units import NS_PER_S
@@ -67,6 +68,7 @@ class Controls:
         return self._steerings[sensor]
 
 
+@explained
 class Handle:
     """The running network, as a ``Process`` sees it. What it reads and orders costs no traffic, time or energy.
 
@@ -74,9 +76,9 @@ class Handle:
     """
 
     sensors: int
-    """How many there are."""
+    """How many sensors there are."""
     random: np.random.Generator
-    """This process's own stream in this run."""
+    """A NumPy generator of this process's own, in this run."""
 
     def __init__(self, controls: Controls, stream: Stream) -> None:
         self._controls = controls
@@ -126,11 +128,11 @@ class Handle:
         return np.asarray((self._controls.env.now - self._controls.freshest_ns) / NS_PER_S)
 
     def alive(self) -> Flags:
-        """Which sensors are up."""
+        """For each sensor, whether it is up."""
         return np.array([sensor.node.up for sensor in self._controls.sensors])
 
     def batteries_j(self) -> Reals:
-        """What each sensor has left. Infinite where there is no battery."""
+        """The charge that each sensor has left. Infinite where there is no battery."""
         self.alive()  # books the steady drain
         return self._controls.charges_j()[: self.sensors]
 
@@ -158,7 +160,7 @@ class Handle:
         self._switch(self._node(node), failed=True)
 
     def recover(self, node: int | str) -> None:
-        """Undo ``fail``."""
+        """Bring back a node that ``fail`` took down."""
         self._switch(self._node(node), failed=False)
 
     def record(self, name: str, value: float) -> None:

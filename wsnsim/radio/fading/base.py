@@ -7,17 +7,24 @@ from typing import Annotated, Any
 import numpy as np
 
 from wsnsim.core.arrays import Reals
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import FractionPerNode, Positive, PositivePerNode
 from wsnsim.core.streams import Stream
 
 
+@explained
 class Fading(Plugin):
-    """The law of the channel coefficient h.
+    """The base of fading laws: the distribution of the random coefficient h by which a channel scales a packet.
 
-    Behind every law is the scatter, a CN(0, 1) process in continuous time. The law maps the scatter to h,
-    and so gets both kinds of memory, and both engines, with no code of its own.
+    Behind every law is the scatter, a complex normal process of unit variance in continuous time. Override
+    ``coefficients`` to map the scatter to h, and give the object as ``link.fading``. The law so gets both kinds of
+    memory, and both engines, with no code of its own::
+
+        class TwoRay(wsnsim.Fading):
+            def coefficients(self, scatter):
+                return (1 + 0.8 * scatter / abs(scatter)) / 1.64**0.5
     """
 
     default_kind = "rayleigh"
@@ -45,4 +52,5 @@ class Fading(Plugin):
 
     @property
     def has_memory(self) -> bool:
+        """Internal: whether one packet's fading says anything about the next one's."""
         return bool(self.doppler_hz or np.any(self.correlation))

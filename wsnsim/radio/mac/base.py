@@ -5,6 +5,7 @@ from collections.abc import Generator
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
+from wsnsim.core.explanations import explained
 from wsnsim.core.parameters import Needs
 from wsnsim.core.plugins import Plugin
 from wsnsim.core.rules import integer, number
@@ -16,47 +17,84 @@ BYTES_PER_NUMBER = 8  # a complex number in single precision
 DEFAULT_BIT_RATE_BPS = 250_000.0
 
 
+@explained
 class Radio(Protocol):
-    """One node's radio while it handles one packet. Times are in nanoseconds."""
+    """One node's radio while it handles one packet: what a ``Mac`` protocol works with.
+
+    The protocol's ``access`` is a generator. It lets time pass with ``yield radio.wait(…)`` or ``yield
+    radio.listen(…)``, and sends with ``yield from radio.transmit()``. Times are whole nanoseconds. This one sends once
+    the channel is quiet::
+
+        def access(self, radio):
+            while True:
+                yield radio.wait(round(radio.uniform() * radio.airtime_ns))
+                yield radio.listen(128_000)
+                if radio.heard(128_000) < 1:
+                    yield from radio.transmit()
+                    return True
+    """
 
     airtime_ns: int
+    """How long the packet's frame is on the air."""
     slot: int
-    """This node's place among the ``slots`` senders on its channel."""
+    """This node's place, from 0, among the senders on its channel: its turn in a schedule."""
     slots: int
+    """How many senders share its channel."""
 
     def uniform(self) -> float:
-        """A random number in [0, 1)."""
+        """A random number in [0, 1), from the node's own stream. Use no other randomness."""
 
     def wait(self, duration_ns: int) -> Any:
-        """Yield this to sleep."""
+        """Yield this to sleep, with the receiver off."""
 
     def exact_ns(self, seconds: float) -> Fraction:
-        """A cycle's length, unrounded, so that it stays in step with the scenario's period."""
+        """A cycle's length in nanoseconds, unrounded, so that it stays in step with the scenario's period."""
 
     def wait_for_slot(self, offset_ns: int, cycle_ns: Fraction | int) -> Any:
-        """Yield this to sleep until the node's own clock next reads offset + k × cycle."""
+        """Yield this to sleep until the node's own clock next reads ``offset_ns`` plus a whole number of cycles."""
 
     def listen(self, duration_ns: int, after_ns: int = 0) -> Any:
-        """Yield this to sleep for ``after_ns``, and then wait with the receiver on."""
+        """Yield this to sleep for ``after_ns``, and then wait with the receiver on, which costs energy."""
 
     def heard(self, duration_ns: int) -> float:
-        """Mean power on the channel over the time just past, relative to the receiver's sensitivity."""
+        """The mean power on the channel over the time just past, as a multiple of the receiver's sensitivity."""
 
     def transmit(self, turnaround_ns: int = 0) -> Steps:
-        """Yield from this to send the packet once. Its value says whether it was received."""
+        """Yield from this to send the packet once. Its value says whether it was received.
+
+        ``turnaround_ns`` is the time that the radio takes to switch between receiving and sending.
+        """
 
     def acknowledge(self, turnaround_ns: int, frame_bytes: int) -> Steps:
-        """Yield from this to have the receiver answer. Its value says whether the answer was received."""
+        """Yield from this to have the receiver answer. Its value says whether the answer was received.
+
+        The answer is a frame of ``frame_bytes``, and starts after ``turnaround_ns``.
+        """
 
 
+@explained
 class Mac(Plugin):
-    """How nodes share a channel. Each node sends its packets one at a time, in order."""
+    """The base of medium access protocols, which decide when a node may send on a channel that it shares.
+
+    Override ``access``, and give the protocol as the scenario's ``mac``. Each node sends its packets one at a time, in
+    order::
+
+        class Persistent(wsnsim.Mac):
+            def access(self, radio):
+                while radio.uniform() > 0.1:
+                    yield radio.wait(radio.airtime_ns)
+                yield from radio.transmit()
+                return True
+    """
 
     default_kind = "ideal"
 
     reception: ClassVar[Literal["always", "no-overlap", "sinr"]] = "no-overlap"
-    """What other transmissions do to a frame: nothing, destroy it by any overlap, or add to its noise."""
+    """Set in a subclass. What other transmissions do to a frame: nothing ("always"), destroy it by any overlap
+    ("no-overlap", the default), or add to its noise ("sinr").
+    """
     overhead_bytes: ClassVar[int] = 0
+    """Set in a subclass: the bytes of headers that each frame adds to its payload. Default: 0."""
 
     payload_bytes: Annotated[Annotated[int, integer(1, 1_000_000)] | None, Needs("frames_have_a_cost")] = None
     """Sets airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
@@ -69,17 +107,19 @@ class Mac(Plugin):
 
     @abstractmethod
     def access(self, radio: Radio) -> Steps:
-        """A generator that gets one packet on the air. It returns False if it gave up on access."""
+        """A generator that gets one packet on the air, by way of its ``Radio``. It returns False if it gave up."""
 
     @property
     def instantaneous(self) -> bool:
+        """Internal: whether frames take no time."""
         return False
 
     def payload(self, length: int) -> int:
-        """Bytes of payload, for a parameter of this length and complex numbers that are not quantized."""
+        """The bytes of payload, for a parameter of this length and complex numbers that are not quantized."""
         return self.payload_bytes or BYTES_PER_NUMBER * (length + 1)
 
     def airtime_ns(self, frame_bytes: int) -> int:
+        """How long a frame of this size, headers included, is on the air."""
         return to_ns(8 * frame_bytes / (self.bit_rate_bps or DEFAULT_BIT_RATE_BPS))
 
     def check_payload(self, payload_bytes: int) -> None:

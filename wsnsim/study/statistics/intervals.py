@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wsnsim.core.arrays import Reals
+from wsnsim.core.explanations import explained
 from wsnsim.core.units import to_db
 
 ROUNDING = 1e-25
@@ -95,12 +96,16 @@ def has_outlier(values: Reals) -> bool:
 
 class _Difference(NamedTuple):
     db: float
+    """The first steady MSD less the second, in dB. Below 0, the first is better."""
     low_db: float
+    """The lower end of its 95% interval."""
     high_db: float
+    """The upper end."""
     runs: int
     """The pairs of runs behind it: those that both have, and in which neither diverged."""
 
 
+@explained
 class Difference(_Difference):
     """How much higher one steady MSD is than another, with its 95% interval: ``db, low_db, high_db, runs``."""
 
