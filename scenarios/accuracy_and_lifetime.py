@@ -1,8 +1,24 @@
-"""Sampling less often makes batteries last. What does it cost in tracking, with rotating heads and with none?"""
+"""
+Accuracy against lifetime
+=========================
+
+Sampling less often makes batteries last. What does it cost in tracking?
+
+Forty sensors track a drifting parameter until their batteries are empty. They take turns as cluster heads (LEACH),
+or send straight to the sink (a star).
+
+Answer: Under LEACH, sampling every 4 s in place of every second triples the time until half are dead, from 1,182 to
+3,656 s. The MSD before the first death rises from −16.7 to −13.3 dB. The star gets even that lower accuracy only at
+the full rate, and is then half dead at 258 s.
+"""
+
+import warnings
 
 import matplotlib.pyplot as plt
 
 import wsnsim
+
+warnings.filterwarnings("ignore", ".* not a steady state")  # the nodes die, so we read the MSD before that
 
 PERIODS_S = [1, 2, 4]
 leach = wsnsim.Scenario.load(

@@ -1,4 +1,16 @@
-"""Fewer bits make batteries last. What do they cost in accuracy, and how much does compensation win back?"""
+"""
+Bits against lifetime
+=====================
+
+Fewer bits make batteries last. What do they cost in accuracy, and how much does compensation win back?
+
+Five sensors round each number that they send. Rounding acts like noise on the regressors, which biases CLMS.
+BC-CLMS compensates for it.
+
+Answer: From 8 bits to 6, the lifetime grows from 833 to 1,111 s, and the MSD only from −41.3 to −40.1 dB. Below
+that, the loss is steep. With 3 bits the batteries last 2,222 s, and compensation wins back part of the loss: −28.4
+dB against −21.8 dB.
+"""
 
 import matplotlib.pyplot as plt
 

@@ -1,4 +1,17 @@
-"""When does the paper's fusion center beat diffusion, once links fade and energy counts?"""
+"""
+Fusion center or diffusion?
+===========================
+
+When does a fusion center beat diffusion, once links fade and energy counts?
+
+A grid of 36 sensors with a range of 150 m covers ever larger fields. They send their samples to a fusion center, or
+each broadcasts its estimate to its four nearest, in every step or in every tenth.
+
+Answer: On a field of up to 450 m the fusion center is the most accurate, at about −42 dB against −39 dB. At 600 m,
+too little reaches it to settle. It needs less energy than diffusion at every step only up to 200 m: at 450 m it
+needs 9.9 J to reach −30 dB, and diffusion 0.48 J. Agents that send in every tenth step need the least at any size,
+but end near −31 dB.
+"""
 
 import matplotlib.pyplot as plt
 

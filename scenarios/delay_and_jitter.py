@@ -1,4 +1,16 @@
-"""What do delay and sampling jitter cost when the parameter drifts?"""
+"""
+Delay and jitter
+================
+
+What do delay and sampling jitter cost when the parameter drifts?
+
+A late packet tells of the parameter as it was. If each of its M entries drifts by a variance of σ² a second, a
+delay of D seconds should add M σ² D to the MSD. Jitter is a random error in the time of each sample.
+
+Answer: Delay costs what the formula says: the MSD rises from −16.4 dB with none to −13.3 dB at 8 s. Jitter costs
+little, whatever its size. With no delay, a jitter of 0.01 s gives −16.1 dB, as half of the samples then just miss
+their update and wait a period. A jitter of 4 s gives −16.0 dB.
+"""
 
 import numpy as np
 
@@ -19,5 +31,6 @@ on_time = 10 ** (wsnsim.predict(scenario).estimators["clms"].steady_msd_db / 10)
 delays_s = np.linspace(0, DELAYS_S[-1])
 ax = study.plot()
 ax.plot(delays_s, 10 * np.log10(on_time + 3 * DRIFT * delays_s), "k:", label="theory + M σ² D")
+ax.set_xlabel("Delay D (s)")
 ax.legend()
 ax.figure.savefig("delay_and_jitter.png", dpi=150)

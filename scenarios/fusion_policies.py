@@ -1,4 +1,16 @@
-"""When should the fusion center update, if packets come at random and the parameter drifts?"""
+"""
+When to update
+==============
+
+When should the fusion center update, if packets come at random and the parameter drifts?
+
+It can update once a period with all that has come, wait for a quorum of four sensors, or update on the arrival of
+each packet. Each policy is tried over a range of step sizes.
+
+Answer: At small step sizes it hardly matters. But a periodic update sums many packets at once, so it turns unstable
+as the step grows: its best is −12.4 dB, at 0.04. At a step size of 0.06, the quorum reaches −12.5 dB, and updating
+on arrival is best, with −13.4 dB. As the warning says, these intervals need more runs before they can be quoted.
+"""
 
 import wsnsim
 
@@ -17,4 +29,6 @@ policies = [
 ]
 study = wsnsim.sweep(scenario, {"estimators.clms.step_size": [0.01, 0.02, 0.03, 0.04, 0.05, 0.06]}, points=policies)
 print(study)
-study.plot().figure.savefig("fusion_policies.png", dpi=150)
+ax = study.plot()
+ax.set_xlabel("Step size")
+ax.figure.savefig("fusion_policies.png", dpi=150)

@@ -1,4 +1,16 @@
-"""What happens to the sink's estimate when a head fails mid-run?"""
+"""
+A cluster head fails
+====================
+
+What happens to the sink's estimate when a head fails mid-run?
+
+One of four heads fails at 500 s, and another node takes its place. The sink averages the heads' estimates, with
+equal weights or by how much information is behind each.
+
+Answer: Nothing, if the new head takes over a neighbour's state: the MSD is at worst −33 dB afterwards, as with no
+failure. A new head that starts from zero throws it to −15 dB under equal weights. Under information weights it
+rises only to −32 dB, since a head with little data counts for little.
+"""
 
 import math
 

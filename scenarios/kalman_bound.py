@@ -1,4 +1,15 @@
-"""How near does LMS come to the best possible tracking of a drift over lossy links, which is the Kalman filter's?"""
+"""
+LMS against the Kalman filter
+=============================
+
+How near does LMS come to the best possible tracking of a drifting parameter?
+
+The parameter takes a random walk, and the links lose packets. The best tracker is then the Kalman filter, written
+here as an estimator that asks for the time. ``wsnsim.tune`` finds the best step size for CLMS.
+
+Answer: Very near, once it has settled. The Kalman filter gets there sooner, but its steady MSD differs by only −0.4
+dB, with a 95% interval from −0.5 to −0.3.
+"""
 
 import numpy as np
 

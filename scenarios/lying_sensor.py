@@ -1,4 +1,15 @@
-"""One sensor in eight lies. Which fusion rule survives it?"""
+"""
+A lying sensor
+==============
+
+One sensor in eight lies. Which fusion rule survives it?
+
+The liar is a sender of our own, which alters its measurements. The defence is an estimator of our own, which
+ignores the sensor with the largest recent errors.
+
+Answer: The one that drops the worst sensor: it stays between −35 and −36 dB, however large the lie. CLMS believes
+everybody, and goes from −36 dB with no lie to −11 dB with the largest.
+"""
 
 import numpy as np
 
@@ -35,4 +46,6 @@ signal, link = {"parameter": [1, 1j], "noise_variance": 0.05}, {"kind": "digital
 keys = {"runs": 20, "steps": 500, "signal": signal, "network": {"nodes": 8}, "link": link, "estimators": estimators}
 study = wsnsim.sweep(wsnsim.Scenario(**keys, sender=Liar(lie=0)), {"sender.lie": [0, 0.1, 0.2, 0.4, 0.8, 1.6]})
 print(study)
-study.plot().figure.savefig("lying_sensor.png", dpi=150)
+ax = study.plot()
+ax.set_xlabel("Size of the lie")
+ax.figure.savefig("lying_sensor.png", dpi=150)

@@ -1,8 +1,21 @@
-"""With room for one packet a period, is it better to poll the stalest sensor than to go round in turn?"""
+"""
+Polling by age
+==============
+
+With room for one packet a period, is it better to poll the stalest sensor than to go round in turn?
+
+Half of the six sensors have bad links. A process of our own chooses whom to ask. A sensor's age of information is
+the time since the latest of its delivered samples was taken.
+
+Answer: For the age, yes: it becomes the same for all sensors, and its mean falls from 10 to 7.5 s. For the
+estimate, no. The turns go to the bad links, so delivery falls from 0.60 to 0.45, and the MSD rises from −17.3 to
+−15.6 dB.
+"""
 
 import itertools
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import wsnsim
 
@@ -33,5 +46,6 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained"
 policies = ["round robin", "stalest first"]
 study.dataset["node_age_s"].to_pandas().set_axis(policies).T.plot.bar(ax=left, rot=0)
 left.set(xlabel="Sensor (0 to 2 deliver 90%, and 3 to 5 deliver 30%)", ylabel="Mean age of information (s)")
-study.dataset["msd"].squeeze().to_pandas().set_axis(policies).T.plot(ax=right, logy=True, ylabel="MSD", xlabel="Step")
+msd_db = 10 * np.log10(study.dataset["msd"].squeeze())
+msd_db.to_pandas().set_axis(policies).T.plot(ax=right, ylabel="MSD (dB)", xlabel="Step")
 figure.savefig("polling.png", dpi=150)

@@ -1,4 +1,16 @@
-"""One sample in a hundred is struck by an impulse. Which estimator still identifies a filter from its delay line?"""
+"""
+Impulsive noise
+===============
+
+One sample in a hundred is struck by an impulse. Which estimator still identifies a filter?
+
+One sensor sees the input and the noisy output of an unknown filter. The signal is a class of our own, and so is the
+sign-error estimator, which uses only the sign of each error. The step sizes make all three converge about equally
+fast.
+
+Answer: The sign-error estimator, which settles at −27.8 dB. An impulse moves it no further than any other error
+does. CLMS and normalized LMS move in proportion to the error, and stay at −17.7 and −16.5 dB.
+"""
 
 import numpy as np
 

@@ -1,4 +1,16 @@
-"""Does clustering pay on a field wider than the radio range?"""
+"""
+Does clustering pay?
+====================
+
+Does clustering pay on a field wider than the radio range?
+
+Forty sensors send straight to the sink (a star), or to one of four cluster heads. The heads relay the samples, or
+estimate and have the sink combine their estimates, or exchange estimates with each other (diffusion).
+
+Answer: In speed and energy, yes: the star needs 218 J to reach −20 dB, and heads that combine need 4.7 J. The star
+delivers only 0.20 of its packets. In the steady state clustering gains little, from −30.5 dB to −32.7 dB at best,
+and diffusion ends above the star.
+"""
 
 import wsnsim
 
@@ -7,7 +19,7 @@ clustered = wsnsim.Scenario.load("clustered", estimators=[wsnsim.BcClms(step_siz
 central = clustered.replace({"estimators.bc-clms.step_size": 0.001})
 designs = {
     "star": central.replace(tiers=[]),
-    "relay": central.replace({"tiers.0.mode": "relay"}),
+    "relay": central.replace({"tiers.0.mode": "relay", "tiers.0.every": None, "tiers.0.combiner": None}),
     "combine": clustered,
     "diffusion": clustered.replace({"tiers.0.mode": "diffusion"}),
 }

@@ -1,4 +1,16 @@
-"""How fast should twenty sensors sample a drifting parameter, under TDMA and under CSMA/CA?"""
+"""
+TDMA against CSMA/CA
+====================
+
+How fast should twenty sensors sample a drifting parameter, under TDMA and under CSMA/CA?
+
+They share one channel. Under TDMA each has a slot of its own. Under CSMA/CA each listens, and sends when the
+channel is clear. A packet that must wait does so in a queue of eight.
+
+Answer: At about 12 packets a second each, which gives −18.0 dB under TDMA and −18.6 dB under CSMA/CA. Any slower,
+and there is too little data. Any faster, and the queues fill, so the data is old. TDMA suffers more from that, as
+it delivers every old packet, where CSMA/CA gives up on some.
+"""
 
 import numpy as np
 
