@@ -25,7 +25,7 @@ extensions = [
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes = False  # it would turn --out into a dash, and curl the quotes of values that are to be typed
+smartquotes_action = "D"  # dashes only: the quotes of a value that is to be typed stay straight
 
 autodoc_typehints = "none"  # the docstrings give shapes and units, which say more
 napoleon_attr_annotations = False

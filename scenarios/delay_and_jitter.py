@@ -21,7 +21,7 @@ scenario = wsnsim.Scenario.load(
     "paper-link-failure",
     {"signal.drift_variance_per_s": DRIFT, "link.noise_variance": 0},
     estimators=[wsnsim.Clms(step_size=0.08)],
-    runs=400,
+    runs=150,
     steps=300,
 )
 study = wsnsim.sweep(scenario, {"timing.delay_s": DELAYS_S, "timing.jitter_s": [0, 0.01, 4]})
@@ -32,5 +32,7 @@ delays_s = np.linspace(0, DELAYS_S[-1])
 ax = study.plot()
 ax.plot(delays_s, 10 * np.log10(on_time + 3 * DRIFT * delays_s), "k:", label="theory + M σ² D")
 ax.set_xlabel("Delay D (s)")
-ax.legend()
+handles, labels = ax.get_legend_handles_labels()
+once = dict(zip(labels, handles, strict=True))
+ax.legend(once.values(), once)
 ax.figure.savefig("delay_and_jitter.png", dpi=150)

@@ -32,7 +32,7 @@ direct = wsnsim.Scenario(
 leach = direct.replace(tiers=[{"clustering": {"kind": "leach", "head_probability": 0.05, "round_steps": 1}}])
 _, ax = plt.subplots(layout="constrained")
 for name, scenario, color in (("direct", direct, "C0"), ("LEACH", leach, "C1")):
-    alive = wsnsim.sweep(scenario, {"seed": range(1, 11)}).dataset["alive"].values
+    alive = wsnsim.sweep(scenario, {"seed": range(1, 11)}, theory=False).dataset["alive"].values
     ax.plot(alive.T, color=color, linewidth=0.7, label=[name] + [None] * 9)
     for which, rounds in (("first", (alive == 100).sum(axis=1) + 1), ("last", (alive > 0).sum(axis=1) + 1)):
         print(f"{name}: the {which} dies in round {rounds.mean():.0f}, SD {rounds.std(ddof=1):.0f}")
