@@ -7,9 +7,9 @@ What do delay and sampling jitter cost when the parameter drifts?
 A late packet tells of the parameter as it was. If each of its M entries drifts by a variance of σ² a second, a
 delay of D seconds should add M σ² D to the MSD. Jitter is a random error in the time of each sample.
 
-Answer: Delay costs what the formula says: the MSD rises from −16.4 dB with none to −13.3 dB at 8 s. Jitter costs
+Answer: Delay costs what the formula says: the MSD rises from −16.4 dB with none to −13.4 dB at 8 s. Jitter costs
 little, whatever its size. With no delay, a jitter of 0.01 s gives −16.1 dB, as half of the samples then just miss
-their update and wait a period. A jitter of 4 s gives −16.0 dB.
+their update and wait a period. A jitter of 4 s costs hardly more.
 """
 
 import numpy as np
