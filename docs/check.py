@@ -97,6 +97,8 @@ def formula_faults(page):
 
 
 def faults(site):
+    if not (site / "index.html").exists():
+        yield f"{site} holds no site"
     yield from outside_loads(site)
     for script in sorted((ROOT / "scenarios").glob("*.py")):
         yield from gallery_faults(script)

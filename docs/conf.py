@@ -36,7 +36,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../build/scenarios",  # a copy, as a script saves its figure in the folder that it runs in
     "gallery_dirs": "gallery",
     "filename_pattern": ".",
-    "within_subsection_order": "gallery_pages.place_in_gallery",
+    "within_subsection_order": "gallery_pages.PlaceInGallery",
     "image_scrapers": ("gallery_pages.sharp_figures",),
     "thumbnail_size": (640, 440),
     "capture_repr": (),

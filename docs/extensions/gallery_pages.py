@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from sphinx_gallery.scrapers import matplotlib_scraper
+from sphinx_gallery.sorting import FileNameSortKey
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS, COPIES, GALLERY = ROOT / "scenarios", ROOT / "build" / "scenarios", ROOT / "docs" / "gallery"
@@ -18,10 +19,12 @@ ORDER = """
 """
 
 
-def place_in_gallery(file):
+class PlaceInGallery(FileNameSortKey):
     """A script that is not listed comes last."""
-    names, name = ORDER.split(), Path(file).stem
-    return names.index(name) if name in names else len(names), name
+
+    def __call__(self, file):
+        names, name = ORDER.split(), Path(file).stem
+        return names.index(name) if name in names else len(names), name
 
 
 def sharp_figures(block, variables, settings):
