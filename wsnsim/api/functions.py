@@ -65,16 +65,25 @@ def run(
     theory: bool | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Simulate a scenario, a scenario file or a preset.
+    """Simulate a scenario, and return its ``Result``.
 
-    ``workers`` defaults to all cores; ``scheduler`` is a Dask address, Client or cluster to use in their place.
-    With ``ci_width_db``, the runs double until every 95% interval is that narrow, or ``max_runs`` is reached.
-    With ``out``, finished runs are saved there as they come, and the same call resumes. The folder gets
-    the result, CSV files, figures in the formats of ``figures``, and with ``save_trace`` the first run's trace.
-    ``keep_runs`` adds each run's own learning curve to the result, as ``run_msd``.
-
-    Where there is no closed form, semi-analytic theory listens to some of the runs, if that adds under a quarter to
-    the time. With ``theory=True`` it listens to all, and with ``False`` to none. The simulated numbers stay the same.
+    Args:
+        scenario: A ``Scenario``, the path of a scenario file, or a preset's name.
+        engine: "events" can run anything. "slotted" is faster, for synchronous networks. "auto" chooses.
+        workers: How many processes to use. Default: one for each core.
+        scheduler: A Dask address, Client or cluster to use in their place.
+        ci_width_db: If given, the runs double until every 95% interval is this narrow.
+        max_runs: Where that doubling stops.
+        out: A folder for the result, CSV files and figures. Finished runs are saved there as they come, and the
+            same call resumes.
+        force: Replace a result that is already in that folder.
+        figures: The formats of the figures there, among "png", "pdf" and "svg".
+        save_trace: Write the first run's trace there too.
+        keep_runs: Add each run's own learning curve to the result, as ``run_msd``.
+        theory: Where there is no closed form, semi-analytic theory listens to some of the runs, if that adds under
+            a quarter to the time. With True it listens to all, and with False to none. The simulated numbers stay
+            the same.
+        progress: Whether to show progress. Default: only in a terminal.
     """
     if theory not in (None, True, False):
         raise refusal(theory, "True, False or None; for theory alone, call wsnsim.predict", "theory")

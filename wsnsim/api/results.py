@@ -14,6 +14,7 @@ import xarray as xr
 
 from wsnsim.api.output import check_replay_path
 from wsnsim.core.errors import InputError, suggest, warn
+from wsnsim.core.explanations import explained
 from wsnsim.core.lettering import printable
 from wsnsim.report.exports import csv_bytes
 from wsnsim.report.matlab import mat_bytes
@@ -40,7 +41,7 @@ class _Stored:
 
     @classmethod
     def load(cls, path: Place) -> Self:
-        """From a file or an output folder. It needs neither the input files nor your own classes."""
+        """Open a saved result, from its file or its folder. It needs neither the input files nor your own classes."""
         result = load_result(path)
         if not isinstance(result, cls):
             raise InputError(f"{path} holds a {type(result).__name__}; open it with wsnsim.load_result")
@@ -48,7 +49,7 @@ class _Stored:
 
     @property
     def scenario(self) -> Scenario:
-        """What was simulated; for a sweep, before its keys were set. This does need files and classes."""
+        """What was simulated; for a sweep, before its keys were set. It needs the input files and your own classes."""
         scenario = Scenario(**tomllib.loads(self.dataset.attrs["scenario"]))
         recorded = json.loads(self.dataset.attrs["inputs"])
         for path, digest in setup_of(scenario).digests.items():
@@ -105,8 +106,12 @@ def _axes(ax: "Axes | None") -> "Axes":
     return new_axes() if ax is None else ax
 
 
+@explained
 class Result(_Stored):
-    """Of one scenario. All its numbers are in ``dataset``."""
+    """What ``run`` returns: the learning curves, counts and energy of one scenario.
+
+    Print it for the main tables, or call ``plot`` for a figure.
+    """
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as ``wsnsim run --json`` prints them."""
@@ -135,8 +140,9 @@ class Result(_Stored):
         return drawn
 
 
+@explained
 class SweepResult(_Stored):
-    """Of a sweep. The swept keys are the leading dimensions of ``dataset``."""
+    """What ``sweep`` returns: a result at each point. The swept keys are the leading dimensions of ``dataset``."""
 
     @property
     def failures(self) -> list[str]:
@@ -159,7 +165,7 @@ class SweepResult(_Stored):
     def plot_heat_map(
         self, value: str | None = None, *, at: Mapping[str, Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The same over two keys. ``at`` fixes the rest, such as ``{"estimator": "clms"}``."""
+        """Draw a value over two keys, as colours. ``at`` fixes the rest, such as ``{"estimator": "clms"}``."""
         from wsnsim.report.sweeps import plot_heat_map
 
         return plot_heat_map(self.dataset, _axes(ax), value, **at or {})
@@ -171,6 +177,7 @@ def load_result(path: Place) -> Result | SweepResult:
     return SweepResult(dataset) if swept_dimensions(dataset) else Result(dataset)
 
 
+@explained
 @dataclass(frozen=True)
 class Trace:
     """Every packet of one run, and every frame that carried one."""
@@ -191,6 +198,7 @@ class Trace:
         return write_new(path, csv_bytes(self.packets), force)
 
 
+@explained
 @dataclass(frozen=True)
 class Replay:
     """One run, played on the map beside its learning curve. A notebook shows it; elsewhere, ``save`` it."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Reals
+from wsnsim.core.explanations import explained
 from wsnsim.core.rules import of_nodes
 from wsnsim.core.units import to_db
 from wsnsim.estimators import BcClms, Estimator
@@ -28,6 +29,7 @@ EXACT, SEMI_ANALYTIC = "exact", "semi-analytic"
 _CURVES = "msd", "mean_error", "msd_ci", "head_msd"
 
 
+@explained
 @dataclass(frozen=True)
 class EstimatorPrediction:
     """The theory of one estimator. A value is None where theory has no answer, and ``note`` then says why."""
@@ -65,21 +67,22 @@ class EstimatorPrediction:
 
     @property
     def complete(self) -> bool:
-        """Has the closed form said all that there is to say of the MSD, if only that it diverges?"""
+        """Internal: has the closed form said all that there is to say of the MSD, if only that it diverges?"""
         return self.max_step_size_mean_square is not None or (self.method == EXACT and self.max_step_size_mean is None)
 
     def completed_by(self, other: "EstimatorPrediction") -> "EstimatorPrediction":
-        """Another method's values, with what only the closed form gave."""
+        """Internal: another method's values, with what only the closed form gave."""
         known = {key: value for key, value in vars(other).items() if value is not None or key == "note"}
         return replace(self, **known)
 
 
+@explained
 @dataclass(frozen=True)
 class Prediction:
-    """The theory of a scenario."""
+    """What ``predict`` returns: the theory of a scenario."""
 
     estimators: Mapping[str, EstimatorPrediction]
-    """By the estimator's name."""
+    """By the estimator's name, its ``EstimatorPrediction``."""
     success_probability: Mapping[str, float] | None
     """On the synchronous star, by node id: the chance that a packet passes the alarm, or a digital link's threshold."""
 

@@ -8,6 +8,7 @@ from functools import partial
 import xarray as xr
 
 from wsnsim.core.errors import InputError
+from wsnsim.core.explanations import explained
 from wsnsim.core.rules import number
 from wsnsim.core.units import to_db
 from wsnsim.scenario.graph import Snapshot
@@ -20,23 +21,31 @@ from wsnsim.theory.design import Choice, Unreachable
 from wsnsim.theory.prediction import predict_estimator
 
 
+@explained
 @dataclass(frozen=True)
 class Recommendation:
-    """Set ``key`` to ``value``. If no value meets the goal, all is None but ``note``, which says why."""
+    """One of what ``tune`` returns: set ``key`` to ``value``. If no value meets the goal, ``note`` says why."""
 
     estimator: str
+    """The name of the estimator that it is for."""
     goal: str
     """ "soonest", "tracking" or "power"."""
     key: str
+    """The scenario key to set, as ``Scenario.replace`` takes it."""
     value: float | list[float] | None = None
+    """The step size, or the power in watts. None if no value meets the goal, and so is all that follows from it."""
     steps: int | None = None
     """For "soonest", when the target is reached. Else the MSD is the mean over the last fifth of these."""
     theory_msd_db: float | None = None
+    """The MSD that theory predicts with that value."""
     simulated_msd_db: float | None = None
+    """The MSD that a simulation with that value gave."""
     simulated_ci_db: list[float] | None = None
+    """The two ends of its 95% interval."""
     confirmed: bool | None = None
     """Is theory within twice the half-width of the simulation's 95% interval, with theory's own added?"""
     note: str | None = None
+    """Why there is no value."""
     interval_trusted: bool | None = None
     """False if rare runs may carry the simulation's mean, so that ``confirmed`` says little."""
     method: str | None = None
