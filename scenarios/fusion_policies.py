@@ -7,9 +7,10 @@ When should the fusion center update, if packets come at random and the paramete
 It can update once a period with all that has come, wait for a quorum of four sensors, or update on the arrival of
 each packet. Each policy is tried over a range of step sizes.
 
-Answer: At small step sizes it hardly matters. But a periodic update sums many packets at once, so it turns unstable
+Answer: At small step sizes it hardly matters. But a periodic update sums many packets at once, so it nears instability
 as the step grows: its best is −12.4 dB, at 0.04. At a step size of 0.06, the quorum reaches −12.5 dB, and updating
-on arrival is best, with −13.4 dB. As the warning says, these intervals need more runs before they can be quoted.
+on arrival is best, with −13.4 dB. As the warning says, the simulated intervals need more runs before they can be
+quoted. Semi-analytic theory on the same schedules confirms the order.
 """
 
 import wsnsim
@@ -27,8 +28,10 @@ policies = [
     {"fusion.policy": "quorum", "fusion.quorum": 4},
     {"fusion.policy": "on-arrival"},
 ]
-study = wsnsim.sweep(scenario, {"estimators.clms.step_size": [0.01, 0.02, 0.03, 0.04, 0.05, 0.06]}, points=policies)
+step_sizes = {"estimators.clms.step_size": [0.01, 0.02, 0.03, 0.04, 0.05, 0.06]}
+study = wsnsim.sweep(scenario, step_sizes, points=policies, theory=True)
 print(study)
 ax = study.plot()
 ax.set_xlabel("Step size")
+ax.get_legend().set_loc("upper center")
 ax.figure.savefig("fusion_policies.png", dpi=150)

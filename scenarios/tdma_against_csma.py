@@ -5,7 +5,8 @@ TDMA against CSMA/CA
 How fast should twenty sensors sample a drifting parameter, under TDMA and under CSMA/CA?
 
 They share one channel. Under TDMA each has a slot of its own. Under CSMA/CA each listens, and sends when the
-channel is clear. A packet that must wait does so in a queue of eight.
+channel is clear. A packet that must wait does so in a queue of eight. The dotted lines are semi-analytic theory
+on the same schedules.
 
 Answer: At about 12 packets a second each, which gives −18.0 dB under TDMA and −18.6 dB under CSMA/CA. Any slower,
 and there is too little data. Any faster, and the queues fill, so the data is old. TDMA suffers more from that, as
@@ -29,7 +30,7 @@ macs = [  # TDMA's payload includes the 17 bytes that 802.15.4 adds, so both hav
     {"kind": "tdma", "payload_bytes": 67, "guard_s": 2e-4, "queue_packets": 8},
     {"kind": "csma", "payload_bytes": 50, "queue_packets": 8},
 ]
-study = wsnsim.sweep(scenario, {"mac": macs, "timing.period_s": 1 / RATES})
+study = wsnsim.sweep(scenario, {"mac": macs, "timing.period_s": 1 / RATES}, theory=True)
 named = study.dataset.assign_coords({"mac": ["TDMA", "CSMA/CA"], "timing.period_s": RATES})
 for mac in named["mac"].values:
     steady = named["steady_msd_db"].sel(mac=mac).squeeze()

@@ -1,6 +1,7 @@
 """Semi-analytic theory, where an identity holds to rounding."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -284,3 +285,14 @@ def test_few_schedules_are_not_trusted_where_rare_ones_may_be_missing(keys, reas
     theory = wsnsim.predict(late_star(keys | {"steps": 30}), max_schedules=16, ci_width_db=9).estimators["clms"]
     assert theory.schedules == 16
     assert reason in theory.note
+    assert re.search(
+        r"± [\d.]+ \(\?\)", str(wsnsim.run(late_star(keys | {"steps": 30, "runs": 8}), theory=True, workers=1))
+    )
+
+
+def test_growth_is_seen_at_a_head_whose_estimate_the_network_does_not_use():
+    """The head takes its members' packets raw and strong, and the sink gets them equalized."""
+    tier = {"mode": "relay", "clustering": {"heads": [0]}, "link": PERFECT}
+    estimators = [wsnsim.ConventionalClms(step_size=0.05)]
+    scenario = ring(STILL | {"link.transmit_power_w": 2}, tiers=[tier], estimators=estimators)
+    assert "the moments grow" in wsnsim.predict(scenario).estimators["conventional-clms"].note

@@ -10,6 +10,7 @@ import xarray as xr
 
 from wsnsim.report.methods import MEANING, PARTLY, WHOLLY, is_semi_analytic, theory_label
 from wsnsim.study.datasets.dataset import is_recorded
+from wsnsim.study.statistics.semi_analytic import DOUBTED
 
 Row = Mapping[Any, Any]
 """Of a result's tidy table, with MSD names."""
@@ -84,7 +85,8 @@ def theory_value(row: Row) -> str:
     if not np.isfinite([value, *bounds]).all():
         return shown(value)
     margin = np.abs(bounds - value).max()
-    return f"{value:.2f} ± {math.ceil(100 * margin - 1e-6) / 100:.2f}" if margin else shown(value)
+    text = f"{value:.2f} ± {math.ceil(100 * margin - 1e-6) / 100:.2f}" if margin else shown(value)
+    return text + f" {_UNTRUSTED}" * str(row.get("theory_note")).startswith(DOUBTED)
 
 
 def method_mark(row: Any) -> str:
@@ -104,5 +106,7 @@ def with_theory(table: Table, source: pd.DataFrame) -> Table:
     label, rows = theory_label(source), source.to_dict("records")
     cells = [theory_value(row) + method_mark(row) * (label == PARTLY) for row in rows]
     notes = {WHOLLY: [f"Semi-analytic: {MEANING}."], PARTLY: [_FOOTNOTES[_SEMI_ANALYTIC]]}.get(label, [])
+    if any(_UNTRUSTED in cell for cell in cells) and _FOOTNOTES[_UNTRUSTED] not in table.notes:
+        notes.append(_FOOTNOTES[_UNTRUSTED])
     table = with_column(table, "95% interval", "Semi-analytic (dB)" if label == WHOLLY else "Theory (dB)", cells)
     return table._replace(notes=[*table.notes, *notes])

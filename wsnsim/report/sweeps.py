@@ -108,7 +108,7 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
     for (label, line), style in zip(slices(data, others), series_styles(), strict=False):
         heights = line[value].where(np.isfinite(line[value])).values
         margins = line[high].values - heights if high else None
-        explained = value == STEADY and np.isfinite(line["theory_msd_db"]).all()  # then the line is theory's
+        explained = value == STEADY and np.isfinite(line["theory_msd_db"]).mean() > 0.5  # then the line is theory's
         style |= {"linestyle": "-" if numeric and not explained else ""}
         style |= {"markevery": 1 if explained else max(1, len(along) // 15)}
         ax.errorbar(along, heights, margins, label=literal(label) or ("simulated" if explained else None), **style)

@@ -26,6 +26,13 @@ class Curves(NamedTuple):
     steps: Integers
     readings: Reals
 
+    @property
+    def worst(self) -> Reals:
+        """The highest reading of each step. A head can be unstable though the network's curve does not show it."""
+        highest = np.zeros(len(self.msd))
+        np.maximum.at(highest, self.steps, self.readings)
+        return highest
+
 
 class Carrier:
     def __init__(self, setup: Setup, place: int, step_size: PerNode | None = None) -> None:
@@ -58,18 +65,19 @@ class Carrier:
         msd = np.bincount(steps[main], squares[main], count) / mains
         return Curves(msd, errors / mains[:, None], program.source[lines], steps, squares)
 
-    def grows(self, program: Program, msd: Reals) -> bool:
-        """Is the recursion unstable on this schedule? ``msd`` is its curve.
+    def grows(self, program: Program, curves: Curves) -> bool:
+        """Is the recursion unstable on this schedule, of which these are the curves?
 
         A curve may also rise from drift, a jump or lost links. So this probes what becomes of a starting error alone,
         of unit variance in each entry.
         """
+        msd = curves.worst
         if not msd.max() < _OVERFLOWING:
             return True
         if not (self._climbs(msd, 0) or msd.max() > 10 * msd[0]):
             return False
         setup = self._setup
-        probe = self._carry(program, self._data._replace(levels=0 * self._data.levels, forcing=0.0, kick=1.0)).msd
+        probe = self._carry(program, self._data._replace(levels=0 * self._data.levels, forcing=0.0, kick=1.0)).worst
         if setup.scenario.tiers:  # heads may start afresh, which lifts the probe back to where it began
             return self._climbs(probe, setup.length) or not probe.max() < _SURGE * setup.length
         probe = probe[np.argmax(probe > 0) :]

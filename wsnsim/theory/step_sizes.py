@@ -88,10 +88,10 @@ class OnSchedules:
         carrier, curves = Carrier(self._setup, 0, self.scaled(step_size)), []
         with np.errstate(over="ignore", invalid="ignore"):
             for program in self._programs:
-                curves.append(carrier.curves(program).msd)
+                curves.append(carrier.curves(program))
                 if carrier.grows(program, curves[-1]):
                     return np.full((1, steps), np.inf)
-        return np.array(curves)[:, :steps]
+        return np.array([each.msd[:steps] for each in curves])
 
     def steady_db(self, step_size: float) -> float:
         steady = self.curves(step_size, self.longest)[:, -self._setup.steady_steps :].mean()

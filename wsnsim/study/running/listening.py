@@ -42,7 +42,7 @@ def _stable_curves(setup: Setup, schedule: Schedule, tally: Tally) -> Iterator[t
     for place, estimator in estimators.items():
         carrier, program = Carrier(setup, place), programs[estimator.equalized]
         curves = carrier.curves(program)
-        if not carrier.grows(program, curves.msd):
+        if not carrier.grows(program, curves):
             yield place, curves
 
 

@@ -21,6 +21,7 @@ from wsnsim.theory.prediction import SEMI_ANALYTIC, EstimatorPrediction
 from wsnsim.theory.reach import is_random
 
 GROWTH = "the moments grow"
+DOUBTED = "Rare schedules may carry the mean, so its interval cannot be trusted"
 TOO_LARGE = (
     f"Semi-analytic theory is limited to {limits.MOMENT_ENTRIES_IN_PLAY:,} numbers in play, and this has more: "
     "too many estimates are on their way at once, or samples of a drifting parameter."
@@ -65,7 +66,7 @@ def averaged(setup: Setup, tally: Tally, place: int, doubt: Callable[[int, Reals
         bias=(sums["steady_error"][place, 0] / count).view(np.complex128),
         msd=msd,
         settles=moments_have_settled(steady, tally.per_run["trend"][:, place], msd[0]),
-        note=f"Rare schedules may carry the mean, so its interval cannot be trusted: {reason}." if reason else None,
+        note=f"{DOUBTED}: {reason}." if reason else None,
         method=SEMI_ANALYTIC,
         steady_msd_ci_db=to_db(np.array(bounds)).tolist() if np.isfinite(bounds).all() else None,
         schedules=len(steady),
