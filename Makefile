@@ -8,13 +8,16 @@ LOWEST := $(VENV)-lowest
 # Every page is read again each time, so that no warning is forgotten. The scripts' results are kept in docs/gallery.
 SPHINX := -m sphinx --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs
 
-.PHONY: run test lowest lint bench docs pictures
+.PHONY: run test slow lowest lint bench docs pictures
 
 run: $(VENV)/.product
 	$(BIN)/wsnsim paper --out results/paper --force
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+slow: $(VENV)/.tools
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow
 
 lowest: $(LOWEST)/.tools $(LOWEST)/.docs
 	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \

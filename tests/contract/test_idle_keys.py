@@ -307,6 +307,7 @@ def test_every_key_of_the_reference_is_tried_and_every_condition_is_seen_to_fail
     assert declared == {name for name, each in vars(Conditions).items() if callable(each) and name[0] != "_"}
 
 
+@pytest.mark.slow
 @settings(max_examples=80, phases=[Phase.generate], **SEEDED)
 @given(VALID, st.lists(st.sampled_from([change[:2] for change in CHANGES if change[0] != "steps"]), max_size=6))
 def test_removing_the_keys_that_are_called_idle_changes_nothing(keys, changes):

@@ -12,6 +12,8 @@ from tests.strategies import CLUSTERING, SEEDED, VALID, strategy
 from tests.support import PERFECT, ring, run
 from wsnsim import Scenario
 
+pytestmark = pytest.mark.slow
+
 pairs = settings(max_examples=40, phases=[Phase.generate], **SEEDED)
 AT_ONCE = {"link": PERFECT, "mac": "ideal", "delay_s": 0}
 

@@ -5,6 +5,7 @@ import json
 import tomllib
 
 import numpy as np
+import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,6 +15,8 @@ from tests.strategies import CLOSED_LOOP, SEEDED, VALID
 from tests.support import run
 from wsnsim import Scenario
 from wsnsim.scenario.loading import preset_names
+
+pytestmark = pytest.mark.slow
 
 
 def check_result(dataset):

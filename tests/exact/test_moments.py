@@ -286,7 +286,7 @@ def test_few_schedules_are_not_trusted_where_rare_ones_may_be_missing(keys, reas
     assert theory.schedules == 16
     assert reason in theory.note
     assert re.search(
-        r"± [\d.]+ \(\?\)", str(wsnsim.run(late_star(keys | {"steps": 30, "runs": 8}), theory=True, workers=1))
+        r"theory [^;)]* \(\?\)", str(wsnsim.run(late_star(keys | {"steps": 30, "runs": 8}), theory=True, workers=1))
     )
 
 

@@ -116,7 +116,7 @@ class Derived(wsnsim.Clms):
     pass
 
 
-class Median(wsnsim.Combiner):
+class Middle(wsnsim.Combiner):
     def combine(self, reports):
         return np.median(reports.estimates.real, axis=0)
 
@@ -152,7 +152,7 @@ def test_past_the_closed_form_theory_is_semi_analytic(overrides, reason):
         ({"estimators.1": wsnsim.Rls(), "timing.delay_s": 1, "steps": 5}, "not rls"),
         ({"link.range_m": 1}, "No packet"),
         ({"sender": {"kind": "censoring", "threshold": 0.1}}, "sender"),
-        ({"tiers": [{"mode": "combine", "clustering": {"heads": [0]}, "combiner": Median()}]}, "tiers.0.combiner"),
+        ({"tiers": [{"mode": "combine", "clustering": {"heads": [0]}, "combiner": Middle()}]}, "tiers.0.combiner"),
         ({"tiers": [{"mode": "combine", "clustering": {"heads": [0, 1, 2]}}], "signal.parameter": [1] * 342}, "1,024"),
         ({"timing.delay_s": 1, "steps": 3_000_000}, "10,000,000 packets"),
         ({"timing.delay_s": 1, "signal.parameter": [1] * 512}, "max_schedules"),

@@ -19,6 +19,7 @@ def sample_times(scenario, node="0"):
     return packets[packets["node"] == node]["sampled_s"].tolist()
 
 
+@pytest.mark.slow
 def test_a_million_steps_of_a_tenth_of_a_second_gain_and_lose_no_tick():
     dataset = run(
         plain(nodes=1, steps=1_000_000, period_s=0.1, estimators=[wsnsim.Clms(step_size=0.01)]), engine="events"

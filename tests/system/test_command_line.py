@@ -12,6 +12,8 @@ import xarray as xr
 from tests.support import COMMAND, command
 from wsnsim.scenario.loading import preset_names
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["--set", "runs=4", "--set", "steps=50"]
 
 

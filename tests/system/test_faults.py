@@ -15,6 +15,8 @@ import pytest
 import wsnsim
 from tests.support import COMMAND, assert_same, command
 
+pytestmark = pytest.mark.slow
+
 EVENTS = ["--set", "runs=24", "--set", "steps=1500", "--engine", "events", "--workers", "2", "--figures", "none"]
 SWEEP = ["sweep", "paper-fading", "--over", "link.range_m=280,300,320,340", *EVENTS]
 RUN = ["run", "paper-fading", *EVENTS, "--set", "runs=96"]

@@ -6,6 +6,9 @@ CELLS = [
     """
 import os, sqlite3, threading
 import pydantic, wsnsim
+import pytest
+
+pytestmark = pytest.mark.slow
 
 lock, database = threading.Lock(), sqlite3.connect(":memory:")
 GAIN, KERNEL = 0.9, os.getpid()
