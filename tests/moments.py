@@ -1,6 +1,6 @@
 """Random scenarios that semi-analytic theory covers, and its comparison with simulation on the same schedules.
 
-usage, for a longer search than the suite makes: python -m tests.moments FIRST_SEED LAST_SEED RUNS
+usage, for a longer search than the suite makes: python -m tests.moments FIRST_SEED LAST_SEED RUNS BOLDNESS
 """
 
 import random
@@ -25,8 +25,8 @@ def _tame(link, chance):
         link["transmit_power_w"] = chance.choice([0.03, 0.3])
 
 
-def covered_scenario(seed, synchronous=False):
-    """None if the draw is not a valid scenario."""
+def covered_scenario(seed, synchronous=False, boldness=1):
+    """None if the draw is not a valid scenario. At a boldness of 3, some step sizes reach the limit on clean links."""
     chance = random.Random(seed)
     keys = strategies.any_scenario(chance) | {"steps": 16, "seed": seed}
     real = chance.random() < 0.3
@@ -43,7 +43,7 @@ def covered_scenario(seed, synchronous=False):
     nodes = keys["network"]["nodes"]
     if chance.random() < 0.3:
         keys["signal"]["regressor_correlation"] = np.linspace(-0.5, 0.7, nodes).tolist()
-    step_size = chance.choice([0.1, 0.3, 0.7]) / (nodes + 3)
+    step_size = boldness * chance.choice([0.1, 0.3, 0.7]) / (nodes + 3)
     keys["estimators"] = [
         {"kind": "clms", "step_size": (step_size * np.linspace(0.5, 1.5, nodes)).tolist()},
         {"kind": "bc-clms", "step_size": step_size, "link_noise_variance": chance.choice(["known", 0.08])},
@@ -101,9 +101,9 @@ def standard_scores(simulated, theory):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    first, last, runs = map(int, sys.argv[1:])
+    first, last, runs, boldness = map(int, sys.argv[1:])
     for seed in range(first, last):
-        if scenario := covered_scenario(seed, synchronous=seed % 3 == 0):
+        if scenario := covered_scenario(seed, synchronous=seed % 3 == 0, boldness=boldness):
             scores = standard_scores(*paired_figures(scenario, runs))
             worst = scores.flat[np.argmax(np.nan_to_num(np.abs(scores)))]
             print(f"{seed}: worst {worst:.1f}, rms {np.sqrt(np.nanmean(scores[scores != 0] ** 2)):.2f}", flush=True)
