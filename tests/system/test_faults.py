@@ -47,6 +47,8 @@ def wait_for(condition, seconds=120):
 @contextlib.contextmanager
 def started(arguments, **options):
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | options
+    # A shell's background job ignores Ctrl-C, and its children would too.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(list(map(str, arguments)), start_new_session=True, **options) as process:
         try:
             yield process
