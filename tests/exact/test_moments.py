@@ -296,3 +296,18 @@ def test_growth_is_seen_at_a_head_whose_estimate_the_network_does_not_use():
     estimators = [wsnsim.ConventionalClms(step_size=0.05)]
     scenario = ring(STILL | {"link.transmit_power_w": 2}, tiers=[tier], estimators=estimators)
     assert "the moments grow" in wsnsim.predict(scenario).estimators["conventional-clms"].note
+
+
+def test_a_sensors_own_step_size_is_a_scale_on_its_data():
+    """Near the limit, where the error's tail is too heavy for simulation to tell, the closed form still can."""
+    signal = {"values": "real", "parameter": [1, -0.5, 0.3], "regressor_correlation": [-0.5, 0.7]}
+    signal |= {"drift_variance_per_s": 0.005, "jumps": [{"time_s": 8, "parameter": [0.3, -0.5, 1]}]}
+    steps = np.array([0.09, 0.27])
+    own = ring(nodes=2, steps=16, link=PERFECT, signal=signal | {"noise_variance": 0.1})
+    scaled = own.replace({"signal.regressor_variance": steps, "signal.noise_variance": 0.1 * steps})
+    (found,), (exact,) = (
+        wsnsim.predict(each.replace(estimators=[wsnsim.Clms(step_size=size)])).estimators.values()
+        for each, size in ((own, steps), (scaled, 1))
+    )
+    assert (found.method, exact.method) == ("semi-analytic", "exact")
+    np.testing.assert_allclose(found.msd, exact.msd, rtol=1e-10)
