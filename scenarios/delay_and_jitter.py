@@ -41,6 +41,6 @@ ax.plot(
 )
 ax.set_xlabel("Delay D (s)")
 handles, labels = ax.get_legend_handles_labels()
-once = dict(zip(labels, handles, strict=True))
+once = {label: handle for label, handle in zip(labels, handles, strict=True) if "partly" not in label}
 ax.legend(once.values(), once)
 ax.figure.savefig("delay_and_jitter.png", dpi=150)
