@@ -1,6 +1,6 @@
 """How a bias-compensated estimator comes by the variance of the link noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from wsnsim.core.compiled import kernel
 from wsnsim.core.errors import refusal
 from wsnsim.core.parameters import Needs
 from wsnsim.core.rules import NON_NEGATIVE, PerNode, of_nodes
+from wsnsim.estimators.base import Estimator
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
 
@@ -66,6 +67,11 @@ class Compensating(CompiledEstimator):
             return charged
         variance = np.array(assumed)[windows.sender] if isinstance(assumed, Sequence) else assumed
         return np.asarray(windows.noise_gain * variance)
+
+
+def assume_link_noise(estimators: Iterable[Estimator]) -> bool:
+    """Does any take a variance on trust? It then needs each packet's gains hop by hop."""
+    return any(not isinstance(getattr(each, "link_noise_variance", ""), str) for each in estimators)
 
 
 @kernel

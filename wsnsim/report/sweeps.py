@@ -30,7 +30,7 @@ STEADY = "steady_msd_db"
 BEFORE_DEATH = "before_death_msd_db"
 MOST_SERIES = 8
 _DIVERGED: dict[str, Any] = {"marker": "x", "color": "red", "linestyle": "", "clip_on": False, "label": "runs diverged"}
-_OF_THEORY = ("theory_msd_db", "theory_steady_msd_low_db", "theory_steady_msd_high_db")
+_STEADY_THEORY = ("theory_msd_db", "theory_steady_msd_low_db", "theory_steady_msd_high_db")
 VALUE_LABELS = {
     "delivery_ratio": "Delivery ratio",
     "mean_latency_s": "Mean latency (s)",
@@ -101,7 +101,7 @@ def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str |
     x = x or longest(dataset)[0]
     numeric = x != POINT and data[x].dtype.kind in "if"
     high = value.replace("_db", "_high_db") if value in (STEADY, BEFORE_DEATH) else ""
-    data = kept(data, value, high, *_OF_THEORY, "theory_method", "diverged_runs")
+    data = kept(data, value, high, *_STEADY_THEORY, "theory_method", "diverged_runs")
     data = data.sortby(x) if numeric else data
     along = data[x].values if numeric else np.arange(data.sizes[x])
     others = [str(dimension) for dimension in data[value].dims if dimension != x]
@@ -140,8 +140,8 @@ def _draw_theory(ax: Axes, along: Any, line: xr.Dataset, numeric: bool) -> None:
         ax.plot(along, theory, **theory_style(line))
     if (alone := known[1:-1] & ~joined).any():
         ax.plot(along[alone], theory[alone], **theory_marks(line))
-    if all(name in line for name in _OF_THEORY):
-        low, high = (line[name].values for name in _OF_THEORY[1:])
+    if all(name in line for name in _STEADY_THEORY):
+        low, high = (line[name].values for name in _STEADY_THEORY[1:])
         ax.vlines(along, low, high, color="black", linewidth=0.5, zorder=3)
 
 

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.rules import of_nodes
+from wsnsim.estimators.compensation import assume_link_noise
 from wsnsim.estimators.lms import BcClms
 from wsnsim.estimators.window import HopGains
 from wsnsim.scenario.setup import Setup
@@ -31,11 +32,18 @@ def head_number(setup: Setup, tier: Any, node: Any) -> Any:
     return np.where(tier < 0, 0, 1 + tier * len(setup.deployment.ids) + node)
 
 
+def head_key(setup: Setup, number: int) -> str:
+    """Of that head's curve in a tally."""
+    tier, node = divmod(number - 1, len(setup.deployment.ids))
+    return f"head/{tier}/{node}"
+
+
 class Notebook:
     """Takes the lines of some runs in any order, and gives each run's in the order of their moments."""
 
     def __init__(self, setup: Setup, runs: range) -> None:
         self.runs = runs
+        self.needs_hops = assume_link_noise(setup.scenario.estimators)
         self._setup = setup
         self._pages: list[dict[str, Any]] = []
         self._line = np.dtype(
@@ -66,11 +74,6 @@ class Notebook:
                 link_noise = np.asarray(np.bincount(hops.packet, of_hops, len(sender)), np.float64)
             columns[:, place] = own + link_noise
         return columns
-
-    @property
-    def needs_hops(self) -> bool:
-        variances = (getattr(each, "link_noise_variance", "") for each in self._setup.scenario.estimators)
-        return not all(isinstance(each, str) for each in variances)
 
     def schedules(self) -> Iterator[Schedule]:
         """Of each of the runs. This empties the notebook."""

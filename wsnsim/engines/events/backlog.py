@@ -9,6 +9,7 @@ from wsnsim.core.arrays import Complexes
 from wsnsim.engines.events.packet import Packet
 from wsnsim.engines.events.windows import KnownNoise, hop_gains, window_of
 from wsnsim.estimators.base import Bank
+from wsnsim.estimators.compensation import assume_link_noise
 from wsnsim.estimators.window import Windows
 from wsnsim.scenario.setup import Setup
 
@@ -21,9 +22,8 @@ class Backlog:
         self._banks = banks
         estimators = [bank.estimator for bank in banks.values()]
         self._probed = any(each.needs_noise_samples for each in estimators)
-        assumes = any(not isinstance(getattr(each, "link_noise_variance", ""), str) for each in estimators)
         relayed = setup.scenario.tiers or setup.scenario.network.routing != "direct"
-        self._needs_hops = equalized and assumes and relayed
+        self._needs_hops = equalized and assume_link_noise(estimators) and relayed
         self._known = KnownNoise.of(setup, equalized)
         self._clear()
 

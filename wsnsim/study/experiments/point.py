@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wsnsim.engines.tally import Tally
 from wsnsim.scenario.cautions import cautions
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import Scenario, setup_of
@@ -49,12 +50,13 @@ class Point(Job):
             if np.isfinite(each).mean() >= least_kept
         )
 
-    def heard(self) -> Heard:
-        return Heard(self.setup, self._listeners, self._judge, self.ledger.total())
+    def heard(self, tally: Tally) -> Heard:
+        return Heard(self.setup, self._listeners, self._judge, tally)
 
     def conclude(self) -> tuple[Variables, list[str]]:
         """The result, and new warnings. The tally is let go, as a sweep has many."""
-        heard, tally = self.heard(), self.ledger.total()
+        tally = self.ledger.total()
+        heard = self.heard(tally)
         found = list(heard.warnings())
         if self.setup.theory_alone:
             drop_unstable(tally)

@@ -101,7 +101,8 @@ def _on_schedules(
         for _ in Execution([point], options, workers, None, show):
             if point.error:
                 raise point.error
-    tally, heard = point.ledger.total(), point.heard()
+    tally = point.ledger.total()
+    heard = point.heard(tally)
     return {
         name: _with_remarks(heard.answer(place), upheaval(point.setup, tally, place), effort.ci_width_db)
         for place, name in enumerate(names)

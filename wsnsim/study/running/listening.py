@@ -6,7 +6,7 @@ import numpy as np
 
 from wsnsim.engines.scoring import Scores, last_fifth
 from wsnsim.engines.tally import Tally
-from wsnsim.scenario.schedule import Schedule
+from wsnsim.scenario.schedule import Schedule, head_key
 from wsnsim.scenario.setup import Setup
 from wsnsim.theory.program import program_of
 from wsnsim.theory.schedules import Carrier, Curves
@@ -24,8 +24,8 @@ def moments_tally(setup: Setup, schedule: Schedule) -> Tally:
         scores.tally.per_run["msd"][0, place] = curves.msd
         heads, which = np.unique(curves.heads, return_inverse=True)
         for number in np.flatnonzero(heads).tolist():
-            tier, node = divmod(int(heads[number]) - 1, len(setup.deployment.ids))
-            sums = scores.tally.sums.setdefault(f"head/{tier}/{node}", np.zeros((2, count, setup.scenario.steps)))
+            key = head_key(setup, int(heads[number]))
+            sums = scores.tally.sums.setdefault(key, np.zeros((2, count, setup.scenario.steps)))
             own = which == number
             sums[0, place, curves.steps[own]] = curves.readings[own]
             sums[1, place, curves.steps[own]] = 1

@@ -7,6 +7,7 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.engines.scoring import Scores, divergence_threshold, last_fifth, prediction_error, to_errors
 from wsnsim.engines.tally import Tally
+from wsnsim.scenario.schedule import head_key
 from wsnsim.scenario.setup import Setup
 
 _ENOUGH = 2048
@@ -86,7 +87,6 @@ class Recorder:
                 kept[one],
             )
         for row, head in self._heads.items():
-            tier, node = divmod(row - 1, len(self._setup.deployment.ids))
             both = np.stack([head[:-1], np.broadcast_to(head[-1], head[:-1].shape)])
-            scores.tally.sums[f"head/{tier}/{node}"] = np.where(kept[:, None], both, 0)
+            scores.tally.sums[head_key(self._setup, row)] = np.where(kept[:, None], both, 0)
         return scores.tally

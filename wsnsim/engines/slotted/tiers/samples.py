@@ -13,6 +13,7 @@ from wsnsim.engines.probes import probe_powers
 from wsnsim.engines.slotted.scribe import Scribe
 from wsnsim.engines.slotted.tiers.circuit import Circuit
 from wsnsim.engines.slotted.tiers.medium import Wear, corrupt
+from wsnsim.estimators.compensation import assume_link_noise
 from wsnsim.estimators.window import HopGains, Windows
 from wsnsim.scenario.setup import Setup, Source
 
@@ -28,8 +29,7 @@ class Samples:
         self._sensor_noise = of_nodes(setup.scenario.signal.regressor_noise_variance, setup.nodes)
         self._owner = np.empty(0, np.int64)
         self._complete: dict[int, Any] = {}  # by the number of steps
-        variances = (getattr(each, "link_noise_variance", "") for each in setup.scenario.estimators)
-        self._assumes = not all(isinstance(each, str) for each in variances)
+        self._assumes = assume_link_noise(setup.scenario.estimators)
 
     def taken(self, steps: range) -> Flags:
         """Shaped (steps, 1, packets)."""
