@@ -61,15 +61,22 @@ def checkpoints(folder):
     return list(folder.glob("checkpoints/*.npz"))
 
 
-def gone(processes):
+def alive(process):
+    """What is known of it, read at once. A process can end at any moment, and then there is nothing."""
     with contextlib.suppress(psutil.NoSuchProcess):
-        while processes:
-            if processes[-1].status() != psutil.STATUS_ZOMBIE:
-                return False
-            processes.pop()
-        return True
-    processes.pop()
-    return gone(processes)
+        facts = process.as_dict(["status", "cmdline", "cpu_times"])
+        if facts["status"] != psutil.STATUS_ZOMBIE and facts["cpu_times"]:
+            return facts
+    return None
+
+
+def gone(processes):
+    return not any(map(alive, processes))
+
+
+def is_busy_worker(process):
+    facts = alive(process)
+    return facts and "LokyProcess" in str(facts["cmdline"]) and facts["cpu_times"].user > 0.5
 
 
 @pytest.fixture(scope="module")
@@ -99,9 +106,13 @@ def test_after_a_signal_no_worker_stays_and_the_same_command_resumes(arguments, 
 
 @pytest.mark.parametrize("engine", ["events", "slotted"])
 def test_ctrl_c_in_a_script_with_threads_ends_its_workers(engine):
-    """With a thread running, as in a notebook, workers are started afresh. The script has no main guard."""
+    """With a thread running, as in a notebook, workers are started afresh. The script has no main guard.
+
+    It also has a child that ended and was not waited for, as the programs that libraries call are for a moment.
+    """
     script = f"""
-import threading, time, wsnsim
+import subprocess, threading, time, wsnsim
+ended = subprocess.Popen(["true"])
 threading.Thread(target=time.sleep, args=[999], daemon=True).start()
 try:
     wsnsim.run(wsnsim.Scenario.load("paper-fading", runs=10**7), engine={engine!r}, workers=2)
@@ -112,8 +123,8 @@ except KeyboardInterrupt:
     with started([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
 
         def workers():
-            found = [each for each in psutil.Process(process.pid).children() if "LokyProcess" in str(each.cmdline())]
-            return len(found) == 2 and all(each.cpu_times().user > 0.5 for each in found) and found
+            found = list(filter(is_busy_worker, psutil.Process(process.pid).children()))
+            return len(found) == 2 and found
 
         running = wait_for(workers)
         os.killpg(process.pid, signal.SIGINT)
