@@ -222,6 +222,9 @@ def test_dask_with_a_killed_worker_and_no_shared_files_gives_the_local_result(tm
             (here / "places.txt").unlink(), (here / "faulty.py").unlink()
             assert not (here / "remote" / "result.nc").exists()
             assert process.wait(200) == 0, process.stderr.read()
-        small = wsnsim.Scenario.load("paper-fading", runs=9)
-        assert_same(wsnsim.run(small, scheduler=client).dataset, wsnsim.run(small, workers=1).dataset)
+        for preset in ("paper-fading", "clustered"):  # with the closed form, and with semi-analytic theory
+            small = wsnsim.Scenario.load(preset, runs=9)
+            remote = wsnsim.run(small, theory=True, scheduler=client).dataset
+            assert remote["theory_msd"].notnull().all()
+            assert_same(remote, wsnsim.run(small, theory=True, workers=1).dataset)
     assert_same(wsnsim.load_result(here / "remote").dataset, wsnsim.load_result(here / "local").dataset)
