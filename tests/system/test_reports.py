@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from rich.console import Console
 
 import wsnsim
 from tests.support import BOTH, PERFECT, ring, run
+from wsnsim.report.cells import Table, interval
 from wsnsim.report.paper import paper_figures
+from wsnsim.report.tables import print_tables
 from wsnsim.study.experiments.paper import paper_scenarios
 
 ROTATING = ring(
@@ -193,3 +196,20 @@ def test_the_papers_third_figure_has_a_panel_for_each_impairment():
     assert (error.count("error 0.1"), error.count("correlation")) == (2, 0)
     assert (correlation.count("error"), correlation.count("correlation")) == (0, 2)
     assert "semi-analytic theory" in correlation
+
+
+@pytest.mark.parametrize("width", [80, 100, 120])
+def test_a_wide_table_keeps_its_rows_and_words_whole_in_a_terminal(width, capsys):
+    keys = ["link.transmit_power_w", "estimators.bc-clms.step_size", "estimator"]
+    header = [*keys, "Steady MSD (dB)", "95% interval", "Theory (dB)", "Delivery", "Diverged"]
+    row = ["0.003", "0.01", "bc-clms", "-14.45", "-15.99 to -12.91", "-13.78", "0.386", "0/4"]
+    print_tables([Table("Points", header, [row])], Console(width=width, color_system=None))
+    text = capsys.readouterr().out
+    assert " ".join(row) in [" ".join(line.split()) for line in text.splitlines()]
+    assert sorted(re.findall(r"[a-zA-Z]+", text)) == sorted(
+        re.findall(r"[a-zA-Z]+", " ".join(["Points", *header, *row]))
+    )
+
+
+def test_an_interval_has_no_negative_zero():
+    assert interval([-1e-9, 1e-9]) == "0.00 to 0.00"

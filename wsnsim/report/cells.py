@@ -42,7 +42,7 @@ def decibels(value: float) -> str:
 def interval(bounds: Sequence[Any] | None, trusted: float | None = None) -> str:
     if bounds is None or not np.isfinite(bounds).all():
         return "–"
-    return f"{bounds[0]:.2f} to {bounds[1]:.2f}" + f" {_UNTRUSTED}" * (trusted == 0)
+    return f"{bounds[0]:z.2f} to {bounds[1]:z.2f}" + f" {_UNTRUSTED}" * (trusted == 0)
 
 
 def footnotes(rows: Sequence[Sequence[str]], names: int = 1) -> list[str]:

@@ -1,6 +1,8 @@
 """The tables of a summary, once, for the terminal, the page and the notebook."""
 
 import io
+import re
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -105,15 +107,44 @@ def print_tables(tables: Sequence[Table], console: Console) -> None:
     """Every cell is ``Text``, so that a name with brackets is never taken for markup."""
     for table in tables:
         console.print(Text(table.title, "bold"))
-        drawn = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
-        for place, heading in enumerate(table.header or ("", "")):
-            whole = heading == "95% interval" and console.width >= 20 + 10 * len(table.header)  # names fold first
-            drawn.add_column(
-                Text(heading), justify="right" if place and table.header else "left", overflow="fold", no_wrap=whole
-            )
-        for row in table.rows:
-            drawn.add_row(*map(Text, row))
-        console.print(*[drawn] if table.rows else [], *map(Text, table.notes), "", sep="\n")
+        console.print(*[_fitted(table, console)] if table.rows else [], *map(Text, table.notes), "", sep="\n")
+
+
+def _fitted(table: Table, console: Console) -> RichTable:
+    """If it is too wide, the headings give way first, then the gaps, and only then the values."""
+    stacked = table._replace(header=list(map(_stacked, table.header, zip(*table.rows, strict=True))))
+    unbounded = console.options.update_width(sys.maxsize)
+    for each, padding in ((table, 1), (stacked, 1), (stacked, 0)):
+        drawn = _drawn(each, padding, console.width)
+        if not table.header or console.measure(drawn, options=unbounded).maximum <= console.width:
+            break
+    return drawn
+
+
+def _stacked(heading: str, cells: Sequence[str]) -> str:
+    """On several lines, as narrow as its words and its column's values allow. A dotted key counts as several words."""
+    words = re.split(r"(?<=[ ._])", heading)
+    width = max(len(text.rstrip()) for text in (*words, *cells))
+    lines = [""]
+    for word in words:
+        if len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _drawn(table: Table, padding: int, width: int) -> RichTable:
+    drawn = RichTable(
+        box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False, padding=(0, padding)
+    )
+    for place, heading in enumerate(table.header or ("", "")):
+        whole = heading == "95% interval" and width >= 20 + 7 * len(table.header)  # names fold first
+        drawn.add_column(
+            Text(heading), justify="right" if place and table.header else "left", overflow="fold", no_wrap=whole
+        )
+    for row in table.rows:
+        drawn.add_row(*map(Text, row))
+    return drawn
 
 
 def tables_text(tables: Sequence[Table]) -> str:
