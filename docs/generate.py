@@ -1,5 +1,6 @@
 """Writes scenario-reference.md from the typed fields. Run it with ``make docs``."""
 
+import re
 import typing
 from pathlib import Path
 
@@ -41,7 +42,9 @@ FAMILIES = {
 
 
 def prose(text):
-    return " ".join(text.split()).replace("``", "`").replace("|", r"\|").replace("*", r"\*")
+    """Bars and stars are not markup. Within code, a backslash before them would show."""
+    text = " ".join(text.split()).replace("``", "`")
+    return re.sub(r"(`.*?`)|[|*]", lambda found: found[1] or f"\\{found[0]}", text)
 
 
 def summary(model):

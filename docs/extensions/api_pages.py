@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from wsnsim.theory.prediction import EstimatorPrediction, Prediction
 RETURNED = (Prediction, EstimatorPrediction, Recommendation, Difference)
 """Public functions return these, though no program needs to name them."""
 OBJECTS = {name: getattr(wsnsim, name) for name in wsnsim.__all__} | {cls.__name__: cls for cls in RETURNED}
+ANCHORS = runpy.run_path(str(Path(__file__).parents[1] / "generate.py"))["ANCHORS"]
 
 
 def page_of(name):
@@ -25,8 +27,14 @@ def page_of(name):
     return f"api/{'class' if inspect.isclass(OBJECTS[name]) else 'function'}-{name}"
 
 
+def is_built_in_estimator(item):
+    return item in wsnsim.Estimator.kinds.values()
+
+
 def methods(cls):
     """Those to show. The fields are in the class's docstring, and ``check`` is described once, in api.md."""
+    if is_built_in_estimator(cls):
+        return ["fit"]
     return [
         name
         for name, note in members(cls).items()
@@ -37,16 +45,31 @@ def methods(cls):
 
 
 def page(name):
+    return f"# {name}\n\n{further_reading(OBJECTS[name])}\n\n```{{eval-rst}}\n{directives(name)}\n```\n"
+
+
+def further_reading(item):
+    """A docstring cannot link to the keys of a table within it, or to the kinds that are built in."""
+    if is_built_in_estimator(item):
+        return (
+            f"This is the `Estimator` of kind `{item.kind}`. [The model](../model.md#estimators) explains its symbols."
+        )
+    if item not in ANCHORS:
+        return ""
+    what = "the built-in kinds" if ANCHORS[item].startswith("kinds") else "these keys, and the tables that they take"
+    return f"The scenario reference lists [{what}](../scenario-reference.md#{ANCHORS[item] or 'top-level'})."
+
+
+def directives(name):
     item = OBJECTS[name]
     module = item.__module__ if item in RETURNED else "wsnsim"
-    lines = [name, "=" * len(name), ""]
     if not inspect.isclass(item):
-        return "\n".join([*lines, f".. autofunction:: {module}.{name}", ""])
+        return f".. autofunction:: {module}.{name}"
     if issubclass(item, Exception):
-        return "\n".join([*lines, f".. autoexception:: {module}.{name}()", ""])
+        return f".. autoexception:: {module}.{name}()"
     # A user makes a table or an estimator, but is given the rest.
     is_made = issubclass(item, Parameters) and not inspect.isabstract(item) and item.model_fields
-    lines += [f".. autoclass:: {module}.{name}{'(**keys)' if is_made else '()'}", ""]
+    lines = [f".. autoclass:: {module}.{name}{'(**keys)' if is_made else '()'}", ""]
     for method in methods(item):
         directive = "autoproperty" if isinstance(getattr(item, method), property) else "automethod"
         lines += [f"   .. {directive}:: {method}", ""]
@@ -58,7 +81,7 @@ def write_pages(app):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for name in OBJECTS:
-        Path(app.srcdir, f"{page_of(name)}.rst").write_text(page(name), "utf-8")
+        Path(app.srcdir, f"{page_of(name)}.md").write_text(page(name), "utf-8")
 
 
 def list_pages(app, docname, source):

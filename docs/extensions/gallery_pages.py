@@ -3,6 +3,7 @@
 import hashlib
 import re
 import shutil
+import textwrap
 from pathlib import Path
 
 from sphinx_gallery.scrapers import matplotlib_scraper
@@ -59,7 +60,13 @@ def put_the_answer_first(app, docname, source):
         text = source[0].replace(figure[0], "What the script prints\n----------------------\n")
         text = text.replace("\nAnswer: ", f"\n{figure[0]}\n**Answer.** ", 1)
         text = re.sub(r"^(?:\|\s+)?(?=\.\. code-block:: Python)", script, text, count=1, flags=re.MULTILINE)
-        source[0] = re.sub(r"\S+\.py:\d+: (\w*Warning: .*\n)(?: {6}.*\n)?", r"\1", text)  # not where it was built
+        source[0] = re.sub(r"( *)\S+\.py:\d+: (\w*Warning: .*)\n(?: {6}.*\n)?", readable_warning, text)
+
+
+def readable_warning(found):
+    """On lines that fit the page, and without the place where the site was built."""
+    indent, warning = found.groups()
+    return textwrap.fill(warning, 100, initial_indent=indent, subsequent_indent=indent + "  ") + "\n"
 
 
 def show_figures(app, docname, source):
