@@ -96,10 +96,18 @@ def formula_faults(page):
         yield f"{page} has {formulas} formulas, but {typeset} were typeset"
 
 
+def docstring_faults(site):
+    """Napoleon takes what stands before a colon, in the first line of a property's docstring, for its type."""
+    for page in sorted(site.glob("api/*.html")):
+        if '>Type<span class="colon">' in page.read_text("utf-8"):
+            yield f"{page} shows part of a docstring as a type; take the colon out of its first line"
+
+
 def faults(site):
     if not (site / "index.html").exists():
         yield f"{site} holds no site"
     yield from outside_loads(site)
+    yield from docstring_faults(site)
     for script in sorted((ROOT / "scenarios").glob("*.py")):
         yield from gallery_faults(script)
     if not shutil.which("chromium"):

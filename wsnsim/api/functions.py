@@ -120,7 +120,10 @@ def sweep(
 ) -> SweepResult:
     """Simulate the grid of the values in ``over``, a list of ``points``, or the grid at each point.
 
-    Keys are those of ``Scenario.replace``, and the options those of ``run``. Every point is validated before
+    It returns a ``SweepResult``. ``over`` gives each key its values, as in ``{"link.range_m": [200, 300]}``, and a
+    point is a dict with one value for each of its keys.
+
+    Keys are those of ``Scenario.replace``, and the options those of ``wsnsim.run``. Every point is validated before
     any runs. One that fails while running is reported in a warning and in ``failures``, and the rest finish.
 
     With ``theory="only"``, each run gives the exact mean on its schedule in place of one draw of the data. A few
@@ -174,7 +177,7 @@ def predict(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Prediction:
-    """The theory of each estimator, or the reason that there is none.
+    """Return a ``Prediction``: the theory of each estimator, or the reason that there is none.
 
     It is the closed form where there is one, unless ``method`` is "semi-analytic". Elsewhere it simulates only the
     network's schedule, and averages over data and noise exactly. The schedules double until the steady MSD's 95%
@@ -192,8 +195,10 @@ def tune(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> list[Recommendation]:
-    """From theory: the step size that reaches a target soonest and the power that it needs, and if the
-    parameter drifts, the step size that tracks it best. The scenario's ``runs`` confirm each.
+    """Choose settings by theory, and return a list with a ``Recommendation`` for each estimator and goal.
+
+    With ``target_msd_db``, it finds the step size that reaches that MSD soonest, and the least power that meets it.
+    If the parameter drifts, it finds the step size that tracks it best. The scenario's ``runs`` confirm each.
     """
 
     def simulate(trial: Scenario) -> xr.Dataset:
@@ -207,12 +212,12 @@ def tune(
 
 
 def trace(scenario: Scenario | Place, run: int = 0) -> Trace:
-    """Every packet of one run: the very run that has this number in the scenario's result."""
+    """Return the ``Trace`` of every packet of one run: the very run that has this number in the scenario's result."""
     return Trace(*trace_run(_with_cautions(_scenario(scenario)), run))
 
 
 def replay(scenario: Scenario | Place, run: int = 0, *, first_step: int = 1, last_step: int | None = None) -> Replay:
-    """A page that plays one run on the map: the very run that has this number in the scenario's result.
+    """Return a ``Replay``, which plays one run on the map: the very run that has this number in the result.
 
     It plays from ``first_step`` to ``last_step``, by default the final one. If those would take more than about a
     megabyte it stops earlier, and says so on the page and in a warning.

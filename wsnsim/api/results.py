@@ -172,7 +172,7 @@ class SweepResult(_Stored):
 
 
 def load_result(path: Place) -> Result | SweepResult:
-    """Open a saved run or sweep, from its file or its folder."""
+    """Open a saved ``Result`` or ``SweepResult``, from its file or its folder."""
     dataset = read_dataset(path)
     return SweepResult(dataset) if swept_dimensions(dataset) else Result(dataset)
 

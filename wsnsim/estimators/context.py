@@ -17,11 +17,12 @@ from wsnsim.core.explanations import explained
 class Context:
     """When and where an estimator or a combiner is being called, and random numbers for it.
 
-    To get one, give ``update``, ``weights`` or ``combine`` a last parameter named ``context``.
+    To get one, give ``update``, ``weights`` or ``combine`` a last parameter named ``context``. A node is given by
+    its place in the list of nodes: the sensors count from 0, then any dedicated heads, then the sink.
     """
 
     node: int
-    """The place of the fusion center or head: the sensors count from 0, then any dedicated heads, then the sink."""
+    """The place of the fusion center or head that is calling."""
     random: np.random.Generator
     """A NumPy generator of its own, for this estimator or combiner at this node in this run."""
     time_s: float = 0.0

@@ -15,8 +15,8 @@ class Window(NamedTuple):
     """The packets that an ``Estimator`` is given for one update: at least one, with an entry in each array for each.
 
     A sensor sends its regressors u and its measurement d. The receiver drops a packet that is too weak (the alarm), and
-    divides the rest by the channel's gain (the equalizer, g). That leaves ū and d̄: u and d plus noise. Arrays are
-    read-only.
+    multiplies the rest by g, the inverse of the channel's gain (the equalizer). That leaves ū and d̄: u and d plus
+    noise. Arrays are read-only.
     """
 
     regressors: Complexes
@@ -26,7 +26,7 @@ class Window(NamedTuple):
     noise_variance: Reals
     """q, the variance of the noise in each entry of ū: |g|² σ² summed over hops, the sensor's own, and rounding."""
     sender: Integers
-    """The place of the node that took the sample, from 0."""
+    """Which sensor took the sample: its place in the list of nodes, from 0."""
     age_s: Reals
     """The time since the sample was taken."""
     noise_gain: Reals

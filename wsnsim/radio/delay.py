@@ -48,7 +48,7 @@ class UniformDelay(Delay):
 
 
 class ExponentialDelay(Delay):
-    """Exponential."""
+    """An exponential distribution: short delays are the most likely."""
 
     kind = "exponential"
 

@@ -28,7 +28,7 @@ class Energy(Plugin):
     battery_j: Annotated[PerNode, POSITIVE.for_each_node()] | None = None
     """A sensor dies when it has spent this much. Default: no limit."""
     head_battery_j: Positive | None = None
-    """The same for the dedicated heads of ``network.heads_m``."""
+    """A dedicated head, of ``network.heads_m``, dies when it has spent this much."""
     target_msd_db: Decibels | None = None
     """The summary gives the energy spent until the learning curve first reaches this."""
 
@@ -46,7 +46,7 @@ class Energy(Plugin):
 
     @property
     def listen_w(self) -> float:
-        """The power drawn while the receiver is on: always at heads and relays; elsewhere as the MAC needs it."""
+        """The power drawn while the receiver is on. Heads and relays always listen, and others as the MAC needs."""
         return 0.0
 
     @property

@@ -185,7 +185,7 @@ class Conditions:
         return _unless(merges, "only the top tier's heads contend, and they have one channel as it is")
 
     def amplifier_follows_distance(self) -> Reason:
-        """Needs no ``amplifier_efficiency``."""
+        """Needs ``amplifier_efficiency`` to be left out."""
         return _unless(
             not self.table.amplifier_efficiency, "with amplifier_efficiency, the amplifier follows the power"
         )

@@ -29,7 +29,7 @@ class Fusion(Parameters):
     deadline_s: Seconds = 0.0
     """How far into each period the periodic update is made, and the learning curve is read."""
     quorum: Count | None = None
-    """K, in "K of N". A head with fewer members always waits for the timeout."""
+    """How many different nodes to hear before an update. A head with fewer members always waits for the timeout."""
     timeout_s: Annotated[Seconds | None, Needs("quorum_can_be_missed")] = None
     """Update without a quorum this long after the first waiting packet came. Default: one period."""
     max_age_s: Annotated[Seconds | None, Needs("samples_grow_too_old")] = None

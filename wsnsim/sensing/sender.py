@@ -22,7 +22,7 @@ class Sample:
     measurement: complex
     """d, the measured number: ``regressors @ parameter`` plus noise."""
     node: int
-    """The sensor's place, from 0."""
+    """The sensor's place in the list of nodes, from 0."""
     time_s: float
     """The true time, whatever the sensor's clock reads."""
     estimate: Complexes

@@ -54,7 +54,7 @@ class Network(Parameters):
     fusion_center_m: Annotated[Point | None, Needs("has_positions")] = None
     """Where the sink stands. Default: [0, 0]."""
     sink: NodeId | None = None
-    """In place of that: the id of the listed node that is the sink. Per-node lists leave it out."""
+    """In place of ``fusion_center_m``: the id of the listed node that is the sink. Per-node lists leave it out."""
     positions_m: Points | None = None
     """Where the sensors stand."""
     positions_file: FilePath | None = None

@@ -99,7 +99,7 @@ class Mac(Plugin):
     payload_bytes: Annotated[Annotated[int, integer(1, 1_000_000)] | None, Needs("frames_have_a_cost")] = None
     """Sets airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
     bit_rate_bps: Annotated[float, number(1, 1e9)] | None = None
-    """Default: 250,000, except that the ideal MAC then takes no time at all."""
+    """Bits sent in a second. Default: 250,000, except that the ideal MAC then takes no time at all."""
     queue_packets: Annotated[int, integer(0, 1_000_000_000)] | None = None
     """How many packets can wait behind the one being sent. Default: no limit."""
     queue_policy: Annotated[Literal["drop-newest", "drop-oldest"], Needs("queue_is_bounded")] = "drop-newest"

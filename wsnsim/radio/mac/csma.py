@@ -23,13 +23,13 @@ class Csma(Mac):
     ack: Flag = True
     """Ask for an acknowledgement, and retry without one. The receiver drops duplicates."""
     max_retries: Annotated[int, integer(0, 7), Needs("acknowledged")] = 3
-    """macMaxFrameRetries."""
+    """How often a frame with no acknowledgement is sent again: the standard's macMaxFrameRetries."""
     max_backoffs: Annotated[int, integer(0, 5)] = 4
-    """macMaxCSMABackoffs: access fails at one more busy assessment than this."""
+    """How often a sender that finds the channel busy backs off again, before it gives up: macMaxCSMABackoffs."""
     min_backoff_exponent: Annotated[int, integer(0, 8)] = 3
-    """macMinBE."""
+    """A backoff is a random number of periods of 320 µs, from 0 to 2^BE − 1. BE starts at this: macMinBE."""
     max_backoff_exponent: Annotated[int, integer(3, 8), Needs("backs_off_again")] = 5
-    """macMaxBE."""
+    """BE grows by one each time that the channel is busy, up to this: macMaxBE."""
     cca_threshold_db: Decibels = 10.0
     """The channel is busy from this far above the sensitivity. Weaker senders are hidden terminals."""
 

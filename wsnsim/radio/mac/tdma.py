@@ -7,7 +7,7 @@ from wsnsim.radio.mac.base import Mac, Radio, Steps
 
 
 class Tdma(Mac):
-    """Each sender on a channel owns one slot of a repeating frame, and finds it by its own clock.
+    """Each sender on a channel owns one slot of a repeating cycle, and finds it by its own clock.
 
     Neighbours collide once their clocks differ by more than the guard time.
     """
