@@ -10,7 +10,7 @@ on the same schedules.
 
 Answer: At about 12 packets a second each, which gives −18.0 dB under TDMA and −18.6 dB under CSMA/CA. Any slower,
 and there is too little data. Any faster, and the queues fill, so the data is old. TDMA suffers more from that, as
-it delivers every old packet, where CSMA/CA gives up on some. Theory shows that CSMA/CA does as well up to
+it delivers every old packet, where CSMA/CA gives up on some. Theory shows that CSMA/CA stays near its best up to
 about 20 packets a second.
 """
 
