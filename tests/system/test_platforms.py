@@ -191,10 +191,12 @@ def test_the_memory_limit_is_the_least_of_the_control_groups(memberships, limits
     assert memory.machine_bytes() == 5000
 
 
-def test_progress_knows_the_total_before_the_first_run_ends(monkeypatch):
+@pytest.mark.parametrize("passes_for_a_terminal", [False, True])  # as Jupyter does, which cannot erase a line
+def test_progress_comes_in_lines_and_knows_the_total_before_the_first_run_ends(passes_for_a_terminal, monkeypatch):
     logged, lines, real = threading.Event(), [], tasks.simulate
     monkeypatch.setattr(progress, "_LOG_EVERY_S", 0.01)
-    monkeypatch.setattr(progress.Console, "is_terminal", False)
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    monkeypatch.setattr(progress.Console, "is_terminal", passes_for_a_terminal)
     monkeypatch.setattr(progress.Console, "print", lambda _, line: lines.append(line) or logged.set())
     monkeypatch.setattr(tasks, "simulate", lambda *arguments: logged.wait(60) and real(*arguments))
     wsnsim.sweep(ring(runs=3), {"seed": [1, 2]}, workers=1, progress=True)

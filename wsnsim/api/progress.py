@@ -38,7 +38,8 @@ def showing(wanted: bool | None, runs: int, unit: str = "runs") -> Iterator[Prog
             (state,) = bar.tasks
             console.print(f"{state.completed:,.0f} of {state.total:,.0f} {unit} after {time.monotonic() - began:.0f} s")
 
-    thread = threading.Thread(target=draw if console.is_terminal else log, daemon=True)
+    can_redraw = console.is_terminal and console.file.isatty()  # Jupyter passes for a terminal, but erases no line
+    thread = threading.Thread(target=draw if can_redraw else log, daemon=True)
     thread.start()
     try:
         yield lambda done, total: bar.update(task, completed=done, total=total)
