@@ -48,6 +48,7 @@ def test_help_explains_the_name_and_each_of_its_members(item):
         shown = " ".join(words(pydoc.plaintext.document(item)))
         public = {name: " ".join(words(note)) for name, note in notes.items() if not note.startswith(INTERNAL)}
         assert [name for name, note in public.items() if note not in shown] == []
+        assert not re.search(r"[a-z]-\n", item.__doc__), "a value such as drop-newest is split"
 
 
 def test_members_are_found_of_every_sort():

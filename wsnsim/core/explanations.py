@@ -16,6 +16,8 @@ HEADING = "\n\nAttributes:\n"
 INTERNAL = "Internal: "
 """Starts the docstring of a member that the package uses itself, and that later releases may change."""
 
+_ENTRY = textwrap.TextWrapper(110, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+
 Class = TypeVar("Class", bound=type)
 
 
@@ -28,7 +30,7 @@ def explained(cls: Class) -> Class:
     if issubclass(cls, Parameters | tuple) or dataclasses.is_dataclass(cls):
         cls.__signature__ = _without_types(inspect.signature(cls))  # type: ignore[union-attr]
     entries = [
-        textwrap.fill(f"{name}: {' '.join(note.split())}", 110, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        _ENTRY.fill(f"{name}: {' '.join(note.split())}")
         for name, note in notes.items()
         if not note.startswith(INTERNAL)
     ]
