@@ -1,14 +1,14 @@
 """A real Jupyter kernel, on loopback. `make test` has IPython 9 or later, and `make lowest` has 7."""
 
+import pytest
 from jupyter_client import KernelManager
+
+pytestmark = pytest.mark.slow
 
 CELLS = [
     """
 import os, sqlite3, threading
 import pydantic, wsnsim
-import pytest
-
-pytestmark = pytest.mark.slow
 
 lock, database = threading.Lock(), sqlite3.connect(":memory:")
 GAIN, KERNEL = 0.9, os.getpid()
