@@ -21,6 +21,9 @@ from wsnsim.core.compiled import inline, kernel
 from wsnsim.scenario.schedule import READ, TERM
 from wsnsim.theory.program import Program
 
+LATER_KICKS = 1e-280
+"""The share of ``Data.kick`` in all further updates. An error that had rounded to zero could not show later growth."""
+
 
 class Data(NamedTuple):
     """The statistics of the data, and what the estimator does with each sensor's."""
@@ -165,7 +168,7 @@ def _update(
     power = 0.0  # E‖w‖²
     for a in range(M):
         new.mean[a] = now.mean[slot, a]
-        new.own[a, a] = 0 if slot else data.kick
+        new.own[a, a] = data.kick * (LATER_KICKS if slot else 1)
         power += _power(now.mean[slot, a]) + now.C[slot * M + a, slot * M + a].real
         for b in range(M):
             A[a, b] = a == b

@@ -9,12 +9,12 @@ from wsnsim.core.rules import PerNode, of_nodes
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.schedule import READ
 from wsnsim.scenario.setup import Setup
-from wsnsim.theory.carry import Data, carry
+from wsnsim.theory.carry import LATER_KICKS, Data, carry
 from wsnsim.theory.program import Program
 from wsnsim.theory.reach import is_random
 
 _OVERFLOWING = 1e100
-_SURGE = 1e3
+_SURGE, _LEAP = 1e3, 10
 
 
 class Curves(NamedTuple):
@@ -78,17 +78,22 @@ class Carrier:
             return False
         setup = self._setup
         probe = self._carry(program, self._data._replace(levels=0 * self._data.levels, forcing=0.0, kick=1.0)).worst
-        if setup.scenario.tiers:  # heads may start afresh, which lifts the probe back to where it began
-            return self._climbs(probe, setup.length) or not probe.max() < _SURGE * setup.length
-        probe = probe[np.argmax(probe > 0) :]
-        lowest = np.maximum(np.minimum.accumulate(probe), 1e-290)
+        # With tiers, heads may start afresh, which lifts the probe back to where it began.
+        floor = setup.length if setup.scenario.tiers else 1
         # By chance, a stable recursion surges too.
-        return self._climbs(probe, 1) or not (probe / lowest).max() < (_SURGE**2 if is_random(setup) else _SURGE)
+        return self._climbs(probe, floor) or not _surge(probe) < (_SURGE**2 if is_random(setup) else _SURGE)
 
     def _climbs(self, curve: Reals, floor: float) -> bool:
-        """Over its last three fifths, and to above the floor."""
+        """Over its last three fifths, and to above the floor. Medians, as one bad fade can lift a mean."""
         if len(curve) < 5:
             return False
         fifth = len(curve) // 5
-        middle, late, last = curve[-3 * fifth :].reshape(3, fifth).mean(axis=1)
+        middle, late, last = np.median(curve[-3 * fifth :].reshape(3, fifth), axis=1)
         return bool(1.001 * middle < late and 1.001 * max(late, floor) < last)
+
+
+def _surge(probe: Reals) -> float:
+    """The largest rise from an earlier low. No step counts for more than a leap, as from a fresh start or a fade."""
+    heights = np.log(np.maximum(probe[np.argmax(probe > 0) :], 1e4 * LATER_KICKS))
+    way = np.cumsum(np.minimum(np.diff(heights, prepend=heights[0]), np.log(_LEAP)))
+    return float(np.exp(np.max(way - np.minimum.accumulate(way))))
