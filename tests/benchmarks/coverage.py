@@ -10,10 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 import wsnsim
-from wsnsim.engines.slotted.engine import SlottedEngine, batch_runs
+from wsnsim.engines.slotted.engine import SlottedEngine
+from wsnsim.engines.slotted.tiers.engine import TieredEngine
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.graph import Snapshot
 from wsnsim.scenario.model import setup_of
+from wsnsim.study.running.tasks import batch_runs
 from wsnsim.study.statistics.intervals import interval_width_db, paired_difference
 from wsnsim.study.statistics.trust import Judge
 from wsnsim.theory.prediction import predict
@@ -36,6 +38,20 @@ def near_limit(share, overrides=None):
     return PAPER.replace(step_sizes | (overrides or {}), steps=200)
 
 
+def lost_reports(chance):
+    """The parameter jumps at step 60 of 100. A head whose report at step 80 is lost counts as if it had not."""
+    signal = {"parameter": [1, -1], "noise_variance": 0.1, "jumps": [{"time_s": 60, "parameter": [-1, 1]}]}
+    uplink = {"kind": "digital", "success_probability": 1 - chance}
+    return wsnsim.Scenario(
+        steps=100,
+        signal=signal,
+        network={"layout": "circle", "nodes": 8, "size_m": 400},
+        link={"kind": "digital", "success_probability": 0.99},
+        tiers=[{"clustering": {"heads": [0, 4]}, "mode": "combine", "every": 20, "link": uplink}],
+        estimators=[wsnsim.Clms(step_size=0.12), wsnsim.BcClms(step_size=0.12)],
+    )
+
+
 def families():
     return {
         "paper-fading": PAPER,
@@ -46,6 +62,8 @@ def families():
         **{f"limit-{share}": near_limit(share) for share in (0.5, 0.7, 0.9, 0.97)},
         "limit-0.9-no-theory": near_limit(0.9, {"link.fading.correlation": 0.3}),
         **{f"fading-{each}": PAPER.replace({"link.fading.correlation": each}) for each in (0.999, 0.9999)},
+        "clustered": wsnsim.Scenario.load("clustered", steps=500),
+        **{f"lost-reports-{chance}": lost_reports(chance) for chance in (0.1, 0.01)},
     }
 
 
@@ -54,7 +72,8 @@ class Pool:
 
     def __init__(self, scenario, runs):
         setup = replace(setup_of(scenario), keeps_mean_error=False)
-        engine, size = SlottedEngine(setup), math.gcd(batch_runs(setup), BLOCK)
+        engine = (TieredEngine if scenario.tiers else SlottedEngine)(setup)
+        size = math.gcd(batch_runs(setup, "slotted"), BLOCK)
         self.steady = np.empty((runs, len(scenario.estimators)))
         self.sums = np.zeros((runs // BLOCK, len(scenario.estimators), 2, scenario.steps), np.float32)
         for first in range(0, runs, size):

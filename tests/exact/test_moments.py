@@ -16,9 +16,12 @@ from wsnsim.cli.commands import app
 from wsnsim.core import limits
 from wsnsim.engines.slotted.tiers import engine as tiered
 from wsnsim.scenario.model import setup_of
+from wsnsim.scenario.schedule import TERM
 from wsnsim.sensing.gaussian import GaussianSignal
 from wsnsim.study.running import tasks
+from wsnsim.theory.program import program_of
 from wsnsim.theory.reach import is_random
+from wsnsim.theory.schedules import Carrier
 
 STILL = {"link.fading": "none", "link.range_m": 1000}
 DRIFTING = {"signal.drift_variance_per_s": 1e-3}
@@ -235,6 +238,9 @@ def outages(nodes, **span):
         ({}, True),
         ({"estimators.0.step_size": 0.003}, False),
         ({"estimators.0.step_size": 1e-7}, False),
+        ({"signal.regressor_covariance": [[1, 0], [0, 1e-6]]}, False),  # one direction has hardly begun
+        ({"estimators.0.step_size": 0.01}, True),  # still falling, but with little of the way left
+        *(({"tiers": [{"clustering": {"heads": [0]}, "every": every}]} | DRIFTING, True) for every in (2, 3)),
         (outages([0], from_s=50), True),
         (outages([0, 1, 2], from_s=50), False),
     ],
@@ -263,6 +269,44 @@ def test_one_exact_curve_tells_whether_it_has_settled(keys, settles):
 def test_growth_is_seen_in_any_direction_and_at_any_time(keys):
     (theory,) = wsnsim.predict(late_star(keys)).estimators.values()
     assert "the moments grow" in theory.note
+
+
+TWO_HEADS = {"network.nodes": 8, "timing.delay_s": 0, "tiers": [{"clustering": {"heads": [0, 4]}}]}
+
+
+@pytest.mark.parametrize("joining_s", [200, 2800])  # by the later time, a starting error has rounded to zero
+@pytest.mark.parametrize(("step_size", "grows"), [(0.33, False), (0.36, True)])
+def test_growth_is_seen_with_tiers_when_members_join_late(step_size, grows, joining_s):
+    """With four sensors to a head and two entries, the limit is 2 / (4 + 2)."""
+    keys = TWO_HEADS | outages([1, 2, 3, 5, 6, 7], until_s=joining_s) | {"steps": joining_s + 200}
+    (theory,) = wsnsim.predict(late_star(keys | {"estimators.0.step_size": step_size})).estimators.values()
+    assert ("the moments grow" in (theory.note or "")) == grows
+
+
+@pytest.mark.parametrize("steps", [[20], [40, 49, 54], [20, 43, 55]])
+def test_reports_that_were_equalized_badly_are_not_taken_for_growth(steps):
+    """Without feedback, nothing that the sink gets can make a head unstable."""
+    setup = setup_of(late_star(TWO_HEADS | DRIFTING | {"steps": 60, "estimators.0.step_size": 0.003}))
+    (schedule,) = tasks.schedules(setup, range(1))
+    of_step = schedule["moment"] >> 34
+    reports = (schedule["kind"] == TERM) & (schedule["gain"] == 1)
+    for number, step in enumerate(steps, 1):
+        schedule["gain"][np.flatnonzero(reports & (of_step == step))[0]] = 100 * number
+    carrier, program = Carrier(setup, 0), program_of(setup, schedule, True)
+    curves = carrier.curves(program)
+    assert curves.msd.max() > 100 * curves.msd[0]
+    assert not carrier.grows(program, curves)
+
+
+def test_a_few_schedules_seldom_hide_that_the_curve_is_still_falling():
+    leach = {"kind": "leach", "head_probability": 0.25, "round_steps": 10}
+    keys = {"tiers": [{"clustering": leach, "every": 5}], "estimators.0.step_size": 0.012, "runs": 4}
+    early, late = (
+        wsnsim.sweep(late_star(TWO_HEADS | keys | {"steps": steps}), {"seed": range(10)}, theory="only", workers=1)
+        for steps in (100, 300)
+    )
+    assert (early.dataset["steady_msd_db"] > late.dataset["steady_msd_db"] + 1).all()
+    assert early.dataset["settled"].mean() < 0.3 and late.dataset["settled"].mean() > 0.7
 
 
 def test_a_sweep_gives_no_mean_where_only_some_schedules_grow():

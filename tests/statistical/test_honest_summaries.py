@@ -27,8 +27,9 @@ def told(dataset, words):
         paper(QUICK | {"link.fading.correlation": 0.999}),
         coverage.near_limit(0.9),
         coverage.near_limit(0.9, {"link.fading.correlation": 0.3}),
+        coverage.lost_reports(0.01),
     ],
-    ids=["shadowing", "redraw", "slow fading", "near the limit", "near the limit, with no theory"],
+    ids=["shadowing", "redraw", "slow fading", "near the limit", "near the limit, with no theory", "lost reports"],
 )
 def test_at_most_one_result_in_ten_misses_the_mean_unflagged(scenario):
     pool = coverage.Pool(scenario, 4000)
@@ -46,6 +47,41 @@ def test_stalled_runs_are_foreseen_where_the_sample_has_none():
     dataset = run(paper({"link.shadowing_db": 8}, estimators=[wsnsim.BcClms(step_size=0.003)], runs=100))
     assert dataset["run_steady_msd"].max() < 0.01  # a stalled run is near 1, and the true mean is 2.5 dB higher
     assert not dataset["interval_trusted"] and told(dataset, "too little arrives to converge")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"signal.jumps": [], "signal.drift_variance_per_s": 1e-3, "tiers.0.every": 10},
+        {"signal.jumps.0.time_s": 45, "tiers.0.link.success_probability": 0.97},  # it takes two losses in a row
+        {"tiers.0.link.success_probability": 1, "tiers.0.mac": {"kind": "csma"}},
+    ],
+    ids=["a jump", "drift", "an earlier jump", "collisions"],
+)
+def test_a_few_schedules_are_not_trusted_to_hold_a_rare_lost_report(keys):
+    scenario = coverage.lost_reports(0.01).replace(keys, runs=8)
+    dataset = wsnsim.sweep(scenario, {"seed": range(6)}, theory="only", workers=1).dataset
+    assert not dataset["interval_trusted"].any()
+    assert any("lost between heads" in note for note in dataset["interval_note"].values.flat)
+
+
+@pytest.mark.parametrize("chance", [0, 1e-9, 1])
+def test_losses_that_cannot_matter_raise_no_doubt(chance):
+    dataset = wsnsim.sweep(coverage.lost_reports(chance), {"seed": range(6)}, workers=1).dataset
+    assert not any("lost between heads" in note for note in dataset["interval_note"].values.flat)
+
+
+def test_theory_draws_schedules_until_it_has_the_lost_reports():
+    """A stale head is off by the jump, and counts half. If both are stale, the sink is off by all of it."""
+    chance, jump = 0.01, 8
+    scenario = coverage.lost_reports(chance).replace({"signal.noise_variance": 0, "signal.jumps.0.time_s": 59.5})
+    scenario = scenario.replace(estimators=[wsnsim.Clms(step_size=0.12)])
+    theory = wsnsim.predict(scenario, ci_width_db=9, workers=1).estimators["clms"]
+    expected = 19 / 20 * jump * (2 * chance * (1 - chance) / 4 + chance**2)
+    low, high = 10 ** (np.array(theory.steady_msd_ci_db) / 10)
+    assert theory.schedules > 256 and "cannot be trusted" not in theory.note
+    assert abs(10 ** (theory.steady_msd_db / 10) - expected) < 4.4 * (high - low) / (2 * 1.96)
 
 
 @pytest.mark.parametrize("preset", ["paper-fading", "paper-link-failure"])

@@ -129,7 +129,7 @@ def _add_before_death(variables: Variables, setup: Setup, tally: Tally, judge: J
     low, high = bounds_of_power(level, np.array([margin_of(each) for each in kept]))
     settled = [int(settled_before_death(setup, tally, place)) for place in range(len(values))]
     curves = tally.sums["deviation"][..., : max(1, int(np.median(tally.per_run["whole_steps"])))]
-    doubts = [judge.doubt(place, each[~np.isnan(each)], curves[place]) for place, each in enumerate(values)]
+    doubts = [judge.doubt(tally, place, each[~np.isnan(each)], curves[place]) for place, each in enumerate(values)]
     variables.add(("estimator", "run"), run_before_death_msd=values)
     variables.add(
         "estimator",

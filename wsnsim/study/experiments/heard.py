@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
@@ -18,7 +19,8 @@ _TOO_DEAR = "Semi-analytic theory would add much to so short a simulation; ask f
 
 class Heard:
     def __init__(self, setup: Setup, listeners: Listeners, judge: Judge, tally: Tally) -> None:
-        self._setup, self._listeners, self._judge = setup, listeners, judge
+        self._setup, self._listeners = setup, listeners
+        self._doubt = partial(judge.doubt_of_moments, tally)
         self._names = [each.name for each in setup.scenario.estimators]
         self._places = listeners.plan.estimators if listeners.plan else ()
         self._moments = tally if setup.theory_alone else tally.under(THEORY)
@@ -28,7 +30,7 @@ class Heard:
         """For an estimator that theory listened for."""
         if not self._count:
             return EstimatorPrediction(note=_TOO_DEAR)
-        found = averaged(self._setup, self._moments, place, self._judge.doubt_of_moments)
+        found = averaged(self._setup, self._moments, place, self._doubt)
         too_few = not self._listeners.asked and self._count < _FEWEST_SCHEDULES and is_random(self._setup)
         return EstimatorPrediction(note=_TOO_DEAR) if too_few and found.method else found
 

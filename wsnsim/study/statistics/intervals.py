@@ -13,7 +13,6 @@ from wsnsim.core.units import to_db
 
 ROUNDING = 1e-25
 """An MSD below this is rounding error."""
-_SLIGHT_TREND = 0.01
 _DB_PER_NEPER = 10 / math.log(10)
 _GAUSSIAN_SKEW = math.sqrt(8)  # the most that any quadratic form in Gaussian errors has
 
@@ -54,30 +53,6 @@ def interval_width_db(steady: Reals) -> float:
     """Of the mean over the runs that did not diverge. Infinite if there are too few to tell."""
     kept = steady[np.isfinite(steady)]
     return 2 * _DB_PER_NEPER * margin_of(kept) / max(float(kept.mean()), 1e-300) if len(kept) > 1 else math.inf
-
-
-def has_settled(steady: Reals, trend: Reals) -> bool:
-    """``trend`` is each run's mean over the last tenth of the steps, less that over the tenth before."""
-    kept = np.isfinite(steady)
-    if not kept.any() or steady[kept].mean() < ROUNDING:
-        return True
-    change, level = abs(trend[kept].mean()), steady[kept].mean()
-    if kept.sum() < 3:
-        return bool(change < level)
-    # A large change needs less proof than a slight one.
-    return bool(change <= max(margin_of(trend[kept], 0.995 if change > 0.1 * level else 0.9999), 1e-6 * level))
-
-
-def moments_have_settled(steady: Reals, trend: Reals, first: float) -> bool:
-    """The same for exact curves, whose mean starts at ``first``. They show the least trend, even if there is but one.
-
-    It must be slight against the level, and against the way there: a curve that has hardly begun is flat too.
-    """
-    kept = np.isfinite(steady)
-    if not kept.any() or (level := steady[kept].mean()) < ROUNDING:
-        return True
-    chance = margin_of(trend[kept], 0.995) if kept.sum() > 2 else 0.0
-    return bool(abs(trend[kept].mean()) <= max(chance, _SLIGHT_TREND * min(level, abs(first - level)), 1e-12 * level))
 
 
 def run_points(values: Reals, shares: Sequence[float]) -> Reals:

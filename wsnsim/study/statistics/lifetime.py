@@ -9,17 +9,18 @@ from wsnsim.core.errors import listing
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.statistics.intervals import ROUNDING, has_settled, moments_have_settled
-from wsnsim.study.statistics.stalls import decay_rate
+from wsnsim.study.statistics.intervals import ROUNDING
+from wsnsim.study.statistics.settling import has_forgotten_its_start, has_settled, moments_have_settled
 
 _FEWEST_STEPS = 10  # with fewer, the last fifth has no two halves to compare
 
 
-def has_no_trend(setup: Setup, tally: Tally, place: int, steady: Reals, trend: Reals) -> bool:
+def has_no_trend(setup: Setup, tally: Tally, place: int, steady: Reals, trend: Reals, steps: int | None = None) -> bool:
+    """At the end of so many steps; by default, of all."""
     if not setup.theory_alone:
         return has_settled(steady, trend)
     runs = max(1, np.isfinite(tally.per_run["steady"][:, place]).sum())
-    return moments_have_settled(steady, trend, tally.sums["deviation"][place, 0, 0] / runs)
+    return moments_have_settled(steady, trend, tally.sums["deviation"][place, 0, :steps] / runs)
 
 
 def upheaval(setup: Setup, tally: Tally, place: int) -> str:
@@ -61,15 +62,12 @@ def settled_before_death(setup: Setup, tally: Tally, place: int) -> bool:
     per_run, steps = tally.per_run, tally.per_run["whole_steps"]
     values, trends = per_run["before_death"][:, place], per_run["before_death_trend"][:, place]
     kept, whole_runs = values[np.isfinite(values)], np.isfinite(per_run["steady"][:, place]).sum()
-    if steps.min() < _FEWEST_STEPS or not has_no_trend(setup, tally, place, values, trends):
+    if steps.min() < _FEWEST_STEPS or not has_no_trend(setup, tally, place, values, trends, int(steps.min())):
         return False
     if not whole_runs or not len(kept):
         return True  # there is no curve to carry on
     curve, level = tally.sums["deviation"][place, 0] / whole_runs, float(kept.mean())
-    if not ROUNDING < level < curve[0]:
-        return True
-    leftover = curve[0] * np.exp(-decay_rate(curve, level) * 0.9 * steps).mean()  # in the middle of the last fifth
-    return bool(leftover < 0.1 * level)
+    return has_forgotten_its_start(curve, level, steps)
 
 
 def _steps_to_converge(curve: Reals, steady_steps: int) -> int:

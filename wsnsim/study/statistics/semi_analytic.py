@@ -11,12 +11,8 @@ from wsnsim.core.units import to_db
 from wsnsim.engines.tally import Tally
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.statistics.heads import head_curves
-from wsnsim.study.statistics.intervals import (
-    bounds_of_power,
-    margin_of,
-    mean_and_margin,
-    moments_have_settled,
-)
+from wsnsim.study.statistics.intervals import bounds_of_power, margin_of, mean_and_margin
+from wsnsim.study.statistics.settling import moments_have_settled
 from wsnsim.theory.prediction import SEMI_ANALYTIC, EstimatorPrediction
 from wsnsim.theory.reach import is_random
 
@@ -65,7 +61,7 @@ def averaged(setup: Setup, tally: Tally, place: int, doubt: Callable[[int, Reals
         steady_msd_db=float(to_db(steady.mean())),
         bias=(sums["steady_error"][place, 0] / count).view(np.complex128),
         msd=msd,
-        settles=moments_have_settled(steady, tally.per_run["trend"][:, place], msd[0]),
+        settles=moments_have_settled(steady, tally.per_run["trend"][:, place], msd),
         note=f"{DOUBTED}: {reason}." if reason else None,
         method=SEMI_ANALYTIC,
         steady_msd_ci_db=to_db(np.array(bounds)).tolist() if np.isfinite(bounds).all() else None,

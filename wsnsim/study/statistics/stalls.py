@@ -41,7 +41,7 @@ def decay_rate(curve: Reals, level: float) -> float:
 
 
 class Leftover(NamedTuple):
-    """Cumulants, across runs, of what is left of the initial squared error."""
+    """Cumulants, across runs, of what a rare event leaves in the steady squared error."""
 
     mean: float
     variance: float

@@ -1,6 +1,7 @@
 """Whether the 95% interval of a mean over runs can be trusted. ``docs/results.md`` gives the rule and its record."""
 
 import math
+from collections.abc import Iterable
 from functools import cache, partial
 
 import numpy as np
@@ -15,7 +16,8 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.tier import all_are_agents
 from wsnsim.sensing.clock import Crystal
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
-from wsnsim.study.statistics.stalls import Stalls, coherence_steps, redrawn_by
+from wsnsim.study.statistics.losses import lost_estimates
+from wsnsim.study.statistics.stalls import Leftover, Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
 from wsnsim.theory.reach import is_random
 
@@ -30,6 +32,7 @@ class Judge:
 
     def __init__(self, setup: Setup, prediction: Prediction, snapshot: Snapshot) -> None:
         self._setup, self._theories = setup, list(prediction.estimators.values())
+        self._snapshot = snapshot
         self._stalls, self._varying_links = Stalls(setup), _varying_links(setup)
         self._rough_limit = cache(partial(_rough_step_limit, setup, snapshot))
         self._exact_msd = cache(self._solve)
@@ -37,17 +40,17 @@ class Judge:
     def doubts(self, tally: Tally) -> list[str]:
         """Of each estimator's steady MSD."""
         pairs = zip(tally.per_run["steady"].T, tally.sums["deviation"], strict=True)
-        return [self.doubt(place, *pair) for place, pair in enumerate(pairs)]
+        return [self.doubt(tally, place, *pair) for place, pair in enumerate(pairs)]
 
-    def doubt(self, place: int, values: Reals, sums: Reals) -> str:
+    def doubt(self, tally: Tally, place: int, values: Reals, sums: Reals) -> str:
         """``values`` are the runs' means over the last fifth of some steps.
 
         ``sums`` are those of the runs' curves over these steps, and of their squares.
         """
         judge = self.doubt_of_moments if self._setup.theory_alone else self._doubt_of_runs
-        return judge(place, values, sums) if np.isfinite(values).all() else "runs diverged"
+        return judge(tally, place, values, sums) if np.isfinite(values).all() else "runs diverged"
 
-    def doubt_of_moments(self, place: int, values: Reals, sums: Reals) -> str:
+    def doubt_of_moments(self, tally: Tally, place: int, values: Reals, sums: Reals) -> str:
         """The same for exact means on schedules. So few seem to be enough that rare ones are easily missed."""
         if not is_random(self._setup):
             return ""
@@ -58,9 +61,9 @@ class Judge:
                 return f"all {count} schedules gave the same value, and {missing}"
             if key := _lasting_collisions(self._setup):
                 return f"{key} can make nodes collide throughout a run, and {missing}"
-        return self._doubt_of_runs(place, values, sums)
+        return self._doubt_of_runs(tally, place, values, sums)
 
-    def _doubt_of_runs(self, place: int, values: Reals, sums: Reals) -> str:
+    def _doubt_of_runs(self, tally: Tally, place: int, values: Reals, sums: Reals) -> str:
         runs = len(values)
         if runs < 2:
             return "one run gives no interval"
@@ -76,6 +79,12 @@ class Judge:
                 f"{self._varying_links}, and runs in which too little arrives to converge "
                 f"would take some {_rounded_up(needed)} runs to sample"
             )
+        skew = _skew_from(lost_estimates(self._setup, self._snapshot, tally, sums[0] / runs), values)
+        if runs < (needed := runs_needed(skew) - runs_needed(0)):  # frequent losses give no cause for doubt
+            return (
+                "an estimate that is lost between heads is rare and costly here, "
+                f"and would take some {_rounded_up(needed)} runs to sample"
+            )
         return self._below_theory(place, values, margins=1 if cause else 2)
 
     def _near_limit(self, place: int) -> str:
@@ -87,12 +96,8 @@ class Judge:
         return f"step_size is {share:.0%} of {limit}" if share > _NEAR_LIMIT else ""
 
     def _runs_for_stalls(self, values: Reals, curve: Reals) -> float:
-        """None are needed if stalled runs could all be absent without harm."""
-        variance = float(values.var(ddof=1))
-        harmless = _HARMLESS_SHIFT * math.sqrt(variance / len(values))
-        leftovers = self._stalls.leftovers(curve, float(values.mean()))
-        skews = [each.third / max(each.variance, variance, 1e-100) ** 1.5 for each in leftovers if each.mean > harmless]
-        return max(map(runs_needed, skews), default=0)
+        skew = _skew_from(self._stalls.leftovers(curve, float(values.mean())), values)
+        return runs_needed(skew) if skew else 0
 
     def _below_theory(self, place: int, values: Reals, margins: int) -> str:
         """Rare runs that are absent leave the mean too low, never too high."""
@@ -169,6 +174,14 @@ def _lasting_collisions(setup: Setup) -> str | None:
     if isinstance(timing.offset_s, str) and timing.sampling == "periodic":
         return "timing.offset_s"
     return "timing.clock" if type(timing.clock) is not Crystal or timing.clock.tolerance_ppm else None
+
+
+def _skew_from(leftovers: Iterable[Leftover], values: Reals) -> float:
+    """The most that these rare events give the runs' values. None counts that could be absent without harm."""
+    variance = float(values.var(ddof=1))
+    harmless = _HARMLESS_SHIFT * math.sqrt(variance / len(values))
+    harmful = (each for each in leftovers if each.mean > harmless)
+    return max((abs(each.third) / max(each.variance, variance, 1e-100) ** 1.5 for each in harmful), default=0)
 
 
 def _wild_errors(values: Reals, sums: Reals) -> str:
