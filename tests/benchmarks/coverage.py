@@ -52,6 +52,12 @@ def lost_reports(chance):
     )
 
 
+def faded_reports():
+    """The alarm lets nearly every fade through, and the equalizer blows up its noise."""
+    uplink = {"kind": "analog", "range_m": 2000, "noise_variance": 1e-3}
+    return lost_reports(0).replace({"signal.jumps": [], "tiers.0.every": 10, "tiers.0.link": uplink})
+
+
 def families():
     return {
         "paper-fading": PAPER,
@@ -64,6 +70,7 @@ def families():
         **{f"fading-{each}": PAPER.replace({"link.fading.correlation": each}) for each in (0.999, 0.9999)},
         "clustered": wsnsim.Scenario.load("clustered", steps=500),
         **{f"lost-reports-{chance}": lost_reports(chance) for chance in (0.1, 0.01)},
+        "faded-reports": faded_reports(),
     }
 
 

@@ -28,8 +28,9 @@ def told(dataset, words):
         coverage.near_limit(0.9),
         coverage.near_limit(0.9, {"link.fading.correlation": 0.3}),
         coverage.lost_reports(0.01),
+        coverage.faded_reports(),
     ],
-    ids=["shadowing", "redraw", "slow fading", "near the limit", "near the limit, with no theory", "lost reports"],
+    ids=["shadowing", "redraw", "slow fading", "near the limit", "near the limit, with no theory", "lost", "faded"],
 )
 def test_at_most_one_result_in_ten_misses_the_mean_unflagged(scenario):
     pool = coverage.Pool(scenario, 4000)
@@ -63,13 +64,32 @@ def test_a_few_schedules_are_not_trusted_to_hold_a_rare_lost_report(keys):
     scenario = coverage.lost_reports(0.01).replace(keys, runs=8)
     dataset = wsnsim.sweep(scenario, {"seed": range(6)}, theory="only", workers=1).dataset
     assert not dataset["interval_trusted"].any()
-    assert any("lost between heads" in note for note in dataset["interval_note"].values.flat)
+    assert any("between heads" in note for note in dataset["interval_note"].values.flat)
 
 
 @pytest.mark.parametrize("chance", [0, 1e-9, 1])
 def test_losses_that_cannot_matter_raise_no_doubt(chance):
     dataset = wsnsim.sweep(coverage.lost_reports(chance), {"seed": range(6)}, workers=1).dataset
-    assert not any("lost between heads" in note for note in dataset["interval_note"].values.flat)
+    assert not any("between heads" in note for note in dataset["interval_note"].values.flat)
+
+
+def test_a_lost_report_costs_nothing_where_the_one_before_is_as_good():
+    scenario = coverage.lost_reports(0.01).replace({"signal.jumps": [], "tiers.0.every": 10}, runs=8, steps=300)
+    assert wsnsim.sweep(scenario, {"seed": range(4)}, theory="only", workers=1).dataset["interval_trusted"].all()
+
+
+def test_a_few_schedules_of_a_steeply_falling_curve_are_not_trusted():
+    scenario = coverage.lost_reports(0).replace({"signal.jumps.0.time_s": 78, "tiers.0.every": 1})
+    theory = wsnsim.predict(scenario, max_schedules=8, workers=1).estimators["clms"]
+    assert "still falling steeply" in theory.note
+
+
+@pytest.mark.parametrize(("steps", "settled"), [(499, False), (3000, True)])
+def test_one_stair_of_a_falling_curve_is_no_steady_state(steps, settled):
+    keys = {"signal.jumps": [], "tiers.0.every": 100, "estimators.*.step_size": 0.002, "link.success_probability": 1}
+    scenario = coverage.lost_reports(0).replace(keys, steps=steps, runs=20)
+    assert wsnsim.predict(scenario, workers=1).estimators["clms"].settles is settled
+    assert (run(scenario)["settled"] == settled).all()
 
 
 def test_theory_draws_schedules_until_it_has_the_lost_reports():

@@ -25,9 +25,15 @@ def has_no_trend(setup: Setup, tally: Tally, place: int, steady: Reals, trend: R
 
 def upheaval(setup: Setup, tally: Tally, place: int) -> str:
     """Why the network keeps an estimator's last fifth from being a steady state. Empty if it does not."""
-    if "last_death_s" not in tally.per_run:
-        return ""
-    return " and ".join(_upheavals(setup, tally, place))
+    reasons = list(_upheavals(setup, tally, place)) if "last_death_s" in tally.per_run else []
+    if (stair := _longest_stair(setup)) > max(1, setup.scenario.steps // 10):
+        reasons.append(f"heads report only every {stair:,} steps, too seldom for it to show one")
+    return " and ".join(reasons)
+
+
+def _longest_stair(setup: Setup) -> int:
+    """A combined estimate stands still between reports. So a trend shows only if each tenth of the steps has one."""
+    return max((tier.every for tier in setup.scenario.tiers if tier.mode == "combine"), default=1)
 
 
 def _upheavals(setup: Setup, tally: Tally, place: int) -> Iterator[str]:
@@ -61,8 +67,9 @@ def settled_before_death(setup: Setup, tally: Tally, place: int) -> bool:
     """Runs end at different points of a falling curve, which can hide its trend. So its start is carried on too."""
     per_run, steps = tally.per_run, tally.per_run["whole_steps"]
     values, trends = per_run["before_death"][:, place], per_run["before_death_trend"][:, place]
+    fewest = int(steps.min())
     kept, whole_runs = values[np.isfinite(values)], np.isfinite(per_run["steady"][:, place]).sum()
-    if steps.min() < _FEWEST_STEPS or not has_no_trend(setup, tally, place, values, trends, int(steps.min())):
+    if fewest < _FEWEST_STEPS * _longest_stair(setup) or not has_no_trend(setup, tally, place, values, trends, fewest):
         return False
     if not whole_runs or not len(kept):
         return True  # there is no curve to carry on

@@ -16,7 +16,7 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.tier import all_are_agents
 from wsnsim.sensing.clock import Crystal
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
-from wsnsim.study.statistics.losses import lost_estimates
+from wsnsim.study.statistics.mishaps import mishaps
 from wsnsim.study.statistics.stalls import Leftover, Stalls, coherence_steps, redrawn_by
 from wsnsim.theory.prediction import Prediction, predict_estimator
 from wsnsim.theory.reach import is_random
@@ -24,6 +24,7 @@ from wsnsim.theory.reach import is_random
 _NEAR_LIMIT = 1 / 3  # skewness needs the squared error's third moment, whose limit is about a third of the first's
 _GAUSSIAN_KURTOSIS = 3.0  # E[‖error‖⁴] / E[‖error‖²]² of a Gaussian error is at most this
 _SCHEDULES_FOR_RARE_EVENTS = 256
+_STEEP = 1.5  # one tenth of the steps over the next
 _HARMLESS_SHIFT = 0.5  # standard errors; a mean that is off by this much is missed 8% of the time, not 5%
 
 
@@ -61,9 +62,10 @@ class Judge:
                 return f"all {count} schedules gave the same value, and {missing}"
             if key := _lasting_collisions(self._setup):
                 return f"{key} can make nodes collide throughout a run, and {missing}"
-        return self._doubt_of_runs(tally, place, values, sums)
+        return self._doubt_of_runs(tally, place, values, sums, _steep_fall(sums[0]))
 
-    def _doubt_of_runs(self, tally: Tally, place: int, values: Reals, sums: Reals) -> str:
+    def _doubt_of_runs(self, tally: Tally, place: int, values: Reals, sums: Reals, cause: str = "") -> str:
+        """``cause`` is a further one for a heavy tail."""
         runs = len(values)
         if runs < 2:
             return "one run gives no interval"
@@ -71,7 +73,7 @@ class Judge:
             return ""
         if self._setup.unbounded_levels(self._setup.scenario.estimators[place]):
             return 'link.alarm = "true-snr" with estimation error gives the MSD no finite mean, whatever the runs'
-        cause = self._varying_links or self._near_limit(place) or _wild_errors(values, sums)
+        cause = self._varying_links or self._near_limit(place) or _wild_errors(values, sums) or cause
         if cause and runs < (needed := runs_needed(skewness(values))):
             return f"{cause}, and the skew of these {runs:,} runs asks for at least {_rounded_up(needed)}"
         if self._varying_links and runs < (needed := self._runs_for_stalls(values, sums[0] / runs)):
@@ -79,10 +81,10 @@ class Judge:
                 f"{self._varying_links}, and runs in which too little arrives to converge "
                 f"would take some {_rounded_up(needed)} runs to sample"
             )
-        skew = _skew_from(lost_estimates(self._setup, self._snapshot, tally, sums[0] / runs), values)
-        if runs < (needed := runs_needed(skew) - runs_needed(0)):  # frequent losses give no cause for doubt
+        skew = _skew_from(mishaps(self._setup, self._snapshot, tally, sums[0] / runs), values)
+        if runs < (needed := runs_needed(skew) - runs_needed(0)):  # frequent mishaps give no cause for doubt
             return (
-                "an estimate that is lost between heads is rare and costly here, "
+                "an estimate that is lost or deeply faded between heads is rare here, may be costly, "
                 f"and would take some {_rounded_up(needed)} runs to sample"
             )
         return self._below_theory(place, values, margins=1 if cause else 2)
@@ -182,6 +184,13 @@ def _skew_from(leftovers: Iterable[Leftover], values: Reals) -> float:
     harmless = _HARMLESS_SHIFT * math.sqrt(variance / len(values))
     harmful = (each for each in leftovers if each.mean > harmless)
     return max((abs(each.third) / max(each.variance, variance, 1e-100) ** 1.5 for each in harmful), default=0)
+
+
+def _steep_fall(curve: Reals) -> str:
+    """Each schedule falls at a rate of its own, and the slowest carry the mean."""
+    tenth = max(1, len(curve) // 10)
+    is_steep = curve[-2 * tenth : -tenth].sum() > _STEEP * curve[-tenth:].sum()
+    return "the curve is still falling steeply" if is_steep else ""
 
 
 def _wild_errors(values: Reals, sums: Reals) -> str:
