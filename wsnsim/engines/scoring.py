@@ -7,7 +7,7 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags, Reals
 from wsnsim.core.compiled import entries, kernel
 from wsnsim.engines.tally import Tally
-from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.setup import Setup, steady_steps_of
 
 DIVERGENCE_FACTOR = 1e6
 _TILE = 1024
@@ -49,7 +49,7 @@ def prediction_error(setup: Setup, errors: Complexes) -> Reals | None:
 
 def last_fifth(deviation: Reals) -> tuple[Reals, Reals]:
     """Of each curve: the mean over its last fifth, and how much the second half of that exceeds the first."""
-    steps, curves = max(1, deviation.shape[1] // 5), deviation[:, :, None]
+    steps, curves = steady_steps_of(deviation.shape[1]), deviation[:, :, None]
     mean, last_half = (_steady_mean(curves, last)[:, 0] for last in (steps, max(1, steps // 2)))
     return mean, 2 * (last_half - mean)
 

@@ -28,6 +28,11 @@ from wsnsim.topology.layouts import place
 Source = Samples  # what ``Setup.source`` gives the engines
 
 
+def steady_steps_of(steps: int) -> int:
+    """The last fifth of so many steps counts as steady."""
+    return max(1, steps // 5)
+
+
 @dataclass(frozen=True)
 class Listening:
     """The runs along whose schedules theory carries the moments of some estimators."""
@@ -105,8 +110,7 @@ class Setup:
 
     @property
     def steady_steps(self) -> int:
-        """The last fifth of the steps counts as steady."""
-        return max(1, self.scenario.steps // 5)
+        return steady_steps_of(self.scenario.steps)
 
     @cached_property
     def step_times_ns(self) -> Integers:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, suggest, warn
+from wsnsim.scenario.setup import steady_steps_of
 from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
 from wsnsim.study.statistics.intervals import Difference, paired_difference
 
@@ -47,7 +48,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
     summary["network"] |= {key: strict(data[key]) for key in _OF_CLIPPING if key in data}
     summary["network"] |= {key: _by_label(data[key]) for key in ("message_fates", "broadcast_fates") if key in data}
     if "recorded" in data:
-        last_fifth = data["recorded"].isel(step=slice(-max(1, data.sizes["step"] // 5), None)).to_pandas()
+        last_fifth = data["recorded"].isel(step=slice(-steady_steps_of(data.sizes["step"]), None)).to_pandas()
         summary["series"] = {name: strict(float(values.mean())) for name, values in last_fifth.iterrows()}
     if "energy_j" in data:
         summary["energy"] = {key: strict(data[key]) for key in _OF_ENERGY} | {

@@ -13,9 +13,9 @@ from wsnsim.engines.tally import Tally
 from wsnsim.radio import fates
 from wsnsim.radio.mac import IdealMac, Tdma
 from wsnsim.scenario.graph import Snapshot
-from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.setup import Setup, steady_steps_of
 from wsnsim.scenario.tier import Tier
-from wsnsim.study.statistics.stalls import Leftover
+from wsnsim.study.statistics.stalls import Leftover, cumulants_of
 
 _MOST_IN_A_ROW, _MOST_LINKS = 32, 256
 _BY_CHANCE = [fates.FADED, fates.ALARM, fates.COLLIDED, fates.ACCESS_FAILURE, fates.QUEUE_DROP]
@@ -25,7 +25,7 @@ _POWERS = np.array([[1], [2], [3]])
 
 def mishaps(setup: Setup, snapshot: Snapshot, tally: Tally, curve: Reals) -> Iterator[Leftover]:
     """For each tier that sends estimates: what each kind of mishap adds to the last fifth of this mean curve."""
-    steps = np.arange(len(curve))[-max(1, len(curve) // 5) :]
+    steps = np.arange(len(curve))[-steady_steps_of(len(curve)) :]
     for level, tier in enumerate(setup.scenario.tiers, 1):
         links = [link for link in snapshot.links if link[2] == level]
         if tier.mode == "relay" or not links:
@@ -74,5 +74,5 @@ def _noise_cumulants(setup: Setup, level: int, senders: Integers, receivers: Int
     edges = np.geomspace(weakest, _STRONGEST, 65)
     chances = -np.diff(setup.levels[level].link.fading.survival(edges.ravel()).reshape(edges.shape), axis=0)
     noise = budget.noise_variance / np.maximum(budget.amplitude**2 * np.sqrt(edges[1:] * edges[:-1]), 1e-50)
-    a, b, c = ((chances * noise**power).sum(axis=0) for power in (1, 2, 3))
-    return np.asarray(len(senders) * np.mean([a, b - a**2, c - 3 * a * b + 2 * a**3], axis=1))
+    moments = ((chances * noise**power).sum(axis=0) for power in (1, 2, 3))
+    return np.asarray(len(senders) * np.mean(cumulants_of(*moments), axis=1))

@@ -6,7 +6,7 @@ a run forgets its start as exp(−decay × s), where s is what its links deliver
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,11 @@ def decay_rate(curve: Reals, level: float) -> float:
     """Per step, over the first half in decibels of a curve's fall to ``level``. Zero if it does not get that far."""
     halfway = int(np.argmax(curve <= math.sqrt(curve[0] * level)))
     return math.log(curve[0] / max(curve[halfway], 1e-300)) / halfway if halfway else 0.0
+
+
+def cumulants_of(first: Any, second: Any, third: Any) -> tuple[Any, Any, Any]:
+    """From the moments about zero."""
+    return first, second - first**2, third - 3 * first * second + 2 * first**3
 
 
 class Leftover(NamedTuple):
@@ -93,4 +98,4 @@ class Stalls:
         if start <= 2 * level or decay <= 0:
             return []
         moments = ([start**power * cut.transform(power * decay, steps) for power in (1, 2, 3)] for cut in self._cuts)
-        return [Leftover(a, b - a**2, c - 3 * a * b + 2 * a**3) for a, b, c in moments]
+        return [Leftover(*cumulants_of(*each)) for each in moments]

@@ -12,7 +12,7 @@ from wsnsim.engines.tally import Tally
 from wsnsim.estimators import Estimator
 from wsnsim.estimators.lms import Lms
 from wsnsim.scenario.graph import Snapshot
-from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.setup import Setup, steady_steps_of
 from wsnsim.scenario.tier import all_are_agents
 from wsnsim.sensing.clock import Crystal
 from wsnsim.study.statistics.intervals import ROUNDING, has_outlier, margin_of, runs_needed, skewness
@@ -195,7 +195,7 @@ def _steep_fall(curve: Reals) -> str:
 
 def _wild_errors(values: Reals, sums: Reals) -> str:
     """What the sample itself shows, where the scenario gives no cause."""
-    total, squares = sums[:, -max(1, sums.shape[1] // 5) :]
+    total, squares = sums[:, -steady_steps_of(sums.shape[1]) :]
     if len(values) * squares.sum() > _GAUSSIAN_KURTOSIS * total @ total:
         return "the error comes in bursts"
     return "one run lies far above the rest" if has_outlier(values) else ""
