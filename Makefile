@@ -8,7 +8,7 @@ LOWEST := $(VENV)-lowest
 # Every page is read again each time, so that no warning is forgotten. The scripts' results are kept in docs/gallery.
 SPHINX := -m sphinx --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs
 
-.PHONY: run test slow lowest lint bench docs pictures
+.PHONY: run test slow lowest newest lint bench docs pictures
 
 run: $(VENV)/.product
 	$(BIN)/wsnsim paper --out results/paper --force
@@ -22,8 +22,14 @@ slow: $(VENV)/.tools
 lowest: $(LOWEST)/.tools $(LOWEST)/.docs
 	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -W ignore::DeprecationWarning \
 		-k "not million and not random_synchronous" \
-		tests/lowest/main_job.py tests/exact $(patsubst %,tests/system/test_%.py,notebook options platforms results sweeps)
+		tests/lowest/main_job.py tests/exact tests/pinned \
+		$(patsubst %,tests/system/test_%.py,notebook options platforms results sweeps)
 	PYTHONPATH=$(LOWEST)/docs $(LOWEST)/bin/python $(SPHINX) build/site-lowest
+
+newest:
+	@set -e; python="$${NEWEST_PYTHON:-$$($(PYTHON) .ci/newest_python.py)}"; \
+	if [ -z "$$python" ]; then echo "Skipped: found no Python newer than $$($(PYTHON) --version)."; exit; fi; \
+	PYTEST_ADDOPTS="--strict-deprecations $$PYTEST_ADDOPTS" $(MAKE) test PYTHON="$$python" VENV=$(VENV)-newest
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

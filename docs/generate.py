@@ -5,10 +5,10 @@ import typing
 from pathlib import Path
 
 import wsnsim
-from wsnsim.core.explanations import HEADING
-from wsnsim.core.parameters import Parameters
-from wsnsim.core.plugins import Plugin
-from wsnsim.scenario.conditions import Conditions
+from wsnsim.core.config.help_text import HEADING
+from wsnsim.core.config.marks import Unused
+from wsnsim.core.config.parameters import Parameters, marks
+from wsnsim.core.config.plugins import Plugin
 from wsnsim.study.experiments.axes import label
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
@@ -25,8 +25,8 @@ This page lists every key of a scenario. A scenario is a TOML file, or the [Pyth
   sends, it takes the list's mean.
 - A **kind** chooses one of several models, each with keys of its own. `fading = "none"` is short for
   `fading = { kind = "none" }`.
-- Some keys **need** something to have an effect. If you change one from its default where it can have none, a run
-  warns of it with the reason.
+- Some keys have **no effect** in some scenarios. If you change one from its default there, a run warns of it with the
+  reason.
 """
 FAMILIES = {
     wsnsim.Estimator: "estimators",
@@ -59,12 +59,13 @@ def default(field):
     return "" if value in (None, (), "") or isinstance(value, Parameters) else f"`{label(value)}`"
 
 
-def needs(conditions):
-    return [getattr(Conditions, name).__doc__ for name in conditions]
+def unused(cases):
+    return f"No effect if {'; or if '.join(case.reason for case in cases)}." if cases else ""
 
 
 def meaning(model, key):
-    return prose(" ".join([model.model_fields[key].description, *needs(model.needs_of(key))]))
+    field = model.model_fields[key]
+    return prose(f"{field.description} {unused(marks(field, Unused))}")
 
 
 def members(annotation):
@@ -108,7 +109,8 @@ def table(model, keys):
 def section(model, path):
     if path:
         yield f"## `{path}`\n"
-        yield prose(" ".join([summary(model), *needs(model.whole_table_needs)])) + "\n"
+        cases = [model.whole_table_unused] if hasattr(model, "whole_table_unused") else []
+        yield prose(f"{summary(model)} {unused(cases)}") + "\n"
     else:
         yield "## Top level\n"
     yield table(model, model.model_fields)

@@ -9,7 +9,7 @@ sign-error estimator, which uses only the sign of each error. The step sizes mak
 fast.
 
 Answer: The sign-error estimator, which settles at −27.8 dB. An impulse moves it no further than any other error
-does. CLMS and normalized LMS move in proportion to the error, and stay at −17.7 and −16.5 dB.
+does. CLMS and normalized LMS move in proportion to the error, and stay at −17.8 and −16.5 dB.
 """
 
 import numpy as np
@@ -25,23 +25,24 @@ class UnknownFilter(wsnsim.Source):
         return response / np.linalg.norm(response)
 
     def regressors(self, random, node):
-        line = random.normal(size=self.taps)
+        inputs = random.normal(size=self.taps)[::-1]
         while True:
-            yield line
-            line = np.append(random.normal(), line[:-1])
+            inputs = np.append(inputs[-self.taps :], random.normal(size=500))
+            yield np.lib.stride_tricks.sliding_window_view(inputs[:-1], self.taps)[:, ::-1]  # the newest input first
 
 
 class SignError(wsnsim.Estimator):
+    batched = True  # each array has a first axis r, over many runs
     step_size: float
 
     def update(self, state, window):
-        u = window.regressors.real
-        return state + self.step_size * u.T @ np.sign((window.measurements - u @ state).real)
+        errors = window.measurements - np.einsum("rpm,rm->rp", window.regressors, state)
+        return state + self.step_size * np.einsum("rp,rpm->rm", np.sign(errors.real), window.regressors.real)
 
 
 impulses = {"probability": 0.01, "variance": 100}
 scenario = wsnsim.Scenario(
-    runs=300,
+    runs=2000,
     steps=2500,
     signal={"source": UnknownFilter(), "values": "real", "noise_variance": 0.01, "impulses": impulses},
     network={"nodes": 1},

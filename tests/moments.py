@@ -13,9 +13,10 @@ import numpy as np
 import wsnsim
 from tests import strategies
 from wsnsim.scenario.model import setup_of
-from wsnsim.scenario.setup import Listening
+from wsnsim.scenario.setup import TheoryPlan
 from wsnsim.study.running import tasks
-from wsnsim.study.running.listening import THEORY
+from wsnsim.study.running.engine_choice import choose_engine
+from wsnsim.theory.semi_analytic.tally import THEORY
 
 
 def _tame(link, chance):
@@ -83,8 +84,8 @@ def _figures(tally):
 def paired_figures(scenario, runs):
     """Simulation's and theory's, each shaped (runs, estimators, figures). NaN where either diverged."""
     places = tuple(range(len(scenario.estimators)))
-    setup = replace(setup_of(scenario), listening=Listening(range(runs), places, 0, 1, alone=False))
-    engine, found = tasks.choose_engine(setup, "auto"), []
+    setup = replace(setup_of(scenario), theory_plan=TheoryPlan(range(runs), places, 0, 1, alone=False))
+    engine, found = choose_engine(setup, "auto"), []
     for run in range(runs):
         simulated = tasks.simulate(setup, engine, range(run, run + 1))
         both = simulated, simulated.under(THEORY)

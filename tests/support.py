@@ -13,9 +13,8 @@ from scipy import stats
 
 import wsnsim
 from wsnsim import Scenario
-from wsnsim.engines.slotted import engine as slotted
-from wsnsim.engines.slotted.tiers import engine as tiered
 from wsnsim.scenario.model import setup_of
+from wsnsim.scenario.permits import slotted_obstacle, star_obstacle
 from wsnsim.study.running.own_code import own_models
 
 PARAMETER = [0.6 - 0.3j, -0.2 + 0.7j, 0.4j]
@@ -45,19 +44,34 @@ def ring(overrides=None, *, nodes=4, **keys):
     return scenario.replace(overrides) if overrides else scenario
 
 
-def run(scenario, **options):
-    """The dataset, computed in this process.
+def _has_two_engines(scenario):
+    """Is it more than the paper's star, and yet within the slotted engine's reach?"""
+    if not isinstance(scenario, Scenario):
+        return False
+    setup = setup_of(scenario)
+    return star_obstacle(setup) and not slotted_obstacle(setup)
 
-    Beyond the paper's star, a test that names no engine is given the event engine's, which defines the behaviour. Where
-    it can, the slotted engine must then agree. A user's class is run once only, as tests watch its calls.
+
+def run(scenario, **options):
+    """The dataset of one engine, computed in this process.
+
+    Beyond the paper's star, a test that names no engine is given the event engine, which defines the behaviour.
     """
-    setup = isinstance(scenario, Scenario) and "engine" not in options and setup_of(scenario)
-    both = setup and slotted.obstacle(setup) and not tiered.obstacle(setup)
-    dataset = wsnsim.run(scenario, **{"workers": 1, "engine": "events" if both else "auto"} | options).dataset
-    if both and not options and not list(own_models(setup)):
+    if "engine" not in options and _has_two_engines(scenario):
+        options["engine"] = "events"
+    return wsnsim.run(scenario, **{"workers": 1} | options).dataset
+
+
+def cross_checked(scenario):
+    """The dataset of ``run``. Beyond the paper's star, the slotted engine runs too where it can, and must agree.
+
+    A user's class is run once only, as tests watch its calls.
+    """
+    dataset = run(scenario)
+    if _has_two_engines(scenario) and not list(own_models(setup_of(scenario))):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", wsnsim.SimulationWarning)
-            assert_close(wsnsim.run(scenario, workers=1, engine="slotted").dataset, dataset)
+            assert_close(run(scenario, engine="slotted"), dataset)
     return dataset
 
 
@@ -69,9 +83,10 @@ def assert_close(first, second):
 
 
 def script(name):
-    """The classes of a script in ``scenarios/``, without running its study."""
+    """The classes and functions of a script in ``scenarios/``, without running its study."""
     path = Path(__file__).parents[1] / "scenarios" / name
-    definitions = [each for each in ast.parse(path.read_text()).body if isinstance(each, ast.Import | ast.ClassDef)]
+    kinds = ast.Import | ast.ClassDef | ast.FunctionDef
+    definitions = [each for each in ast.parse(path.read_text()).body if isinstance(each, kinds)]
     names = {"__name__": path.stem}
     exec(compile(ast.Module(definitions, []), path, "exec"), names)
     return names
@@ -138,6 +153,10 @@ def windows_of(scenario, **options):
     Spy.seen.clear()
     run(scenario.replace(estimators=[Spy()]), **options)
     return list(Spy.seen)
+
+
+def stacked(windows, name):
+    return np.concatenate([getattr(window, name) for window in windows])
 
 
 COMMAND = [sys.executable, "-m", "wsnsim"]

@@ -6,12 +6,13 @@ import runpy
 import shutil
 from pathlib import Path
 
+from class_members import members
 from docutils import nodes
 from sphinx import addnodes
 
 import wsnsim
-from wsnsim.core.explanations import INTERNAL, members
-from wsnsim.core.parameters import Parameters
+from wsnsim.core.config.help_text import INTERNAL
+from wsnsim.core.config.parameters import Parameters
 from wsnsim.study.experiments.tuning import Recommendation
 from wsnsim.study.statistics.intervals import Difference
 from wsnsim.theory.prediction import EstimatorPrediction, Prediction

@@ -12,8 +12,8 @@ from sphinx_gallery.sorting import FileNameSortKey
 ROOT = Path(__file__).parents[2]
 SCRIPTS, COPIES, GALLERY = ROOT / "scenarios", ROOT / "build" / "scenarios", ROOT / "docs" / "gallery"
 ORDER = """
-    step_size_study own_estimator kalman_bound robust_under_impulses recorded_data
-    delay_and_jitter fusion_policies tdma_against_csma drift_and_guard_time
+    step_size_study own_estimator kalman_bound robust_under_impulses five_filters recorded_data
+    delay_and_jitter fusion_policies tdma_against_csma rls_against_lms drift_and_guard_time
     star_hierarchy_diffusion head_failure diffusion_strategies center_or_diffusion
     leach_lifetime accuracy_and_lifetime bits_and_lifetime
     censoring polling lying_sensor

@@ -83,16 +83,16 @@ def numpy_loop(steps, runs):
     return curves
 
 
-def diffusion_loop(steps, runs, agents=20):
+def diffusion_loop(steps, runs, agents=20, length=4):
     """Adapt, then combine with three neighbours on either side. Returns the agents' mean curve in each run."""
-    gauss, truth = np.random.default_rng(1).standard_normal, np.array([0.5, -0.5, 0.5, 0.5])
+    gauss, truth = np.random.default_rng(1).standard_normal, np.resize([0.5, -0.5, 0.5, 0.5], length)
     apart = np.abs(np.subtract.outer(range(agents), range(agents)))
     mean_of_seven = (np.minimum(apart, agents - apart) <= 3) / 7
-    misses, curves = np.zeros((agents, runs, 4), complex) + truth, np.empty((runs, steps))
+    misses, curves = np.zeros((agents, runs, length), complex) + truth, np.empty((runs, steps))
     for step in range(steps):
-        rows = gauss((agents, runs, 8)).view(complex)  # of variance 2, like the noise; the step size makes up for it
+        rows = gauss((agents, runs, 2 * length)).view(complex)  # of variance 2, like the noise; μ makes up for it
         noise = gauss((agents, 2 * runs)).view(complex) * 0.05**0.5
         misses -= rows.conj() * (0.02 / 2 * (np.einsum("arm,arm->ar", rows, misses) + noise))[..., None]
-        parts = (mean_of_seven @ misses.view(float).reshape(agents, -1)).reshape(agents, runs, 8)
+        parts = (mean_of_seven @ misses.view(float).reshape(agents, -1)).reshape(agents, runs, -1)
         misses, curves[:, step] = parts.view(complex), np.einsum("arp,arp->r", parts, parts) / agents
     return curves

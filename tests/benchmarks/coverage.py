@@ -6,19 +6,20 @@ usage: python -m tests.benchmarks.coverage [FAMILY ...]
 import math
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 import wsnsim
 from wsnsim.engines.slotted.engine import SlottedEngine
-from wsnsim.engines.slotted.tiers.engine import TieredEngine
-from wsnsim.engines.tally import Tally
-from wsnsim.scenario.graph import Snapshot
+from wsnsim.estimation.tally import Tally
 from wsnsim.scenario.model import setup_of
-from wsnsim.study.running.tasks import batch_runs
+from wsnsim.scenario.planning.snapshot import Snapshot
+from wsnsim.study.running.engine_choice import batch_runs, choose_engine
+from wsnsim.study.running.tasks import simulate
 from wsnsim.study.statistics.intervals import interval_width_db, paired_difference
-from wsnsim.study.statistics.trust import Judge
-from wsnsim.theory.prediction import predict
+from wsnsim.study.statistics.trust import IntervalDiagnostics
+from wsnsim.theory.closed_form.predict import predict
 
 PAPER = wsnsim.Scenario.load("paper-fading")
 BLOCK = 10  # runs; a result is put together from blocks of the pool
@@ -58,6 +59,34 @@ def faded_reports():
     return lost_reports(0).replace({"signal.jumps": [], "tiers.0.every": 10, "tiers.0.link": uplink})
 
 
+def impulses(probability, variance):
+    signal = {"values": "real", "parameter": [0.5] * 4, "noise_variance": 0.01}
+    return wsnsim.Scenario(
+        steps=300,
+        signal=signal | {"impulses": {"probability": probability, "variance": variance}},
+        network={"nodes": 2},
+        link={"kind": "digital", "success_probability": 1},
+        estimators=[wsnsim.Clms(step_size=0.05), wsnsim.Nlms(step_size=0.2)],
+    )
+
+
+def late_samples(sigma):
+    """The parameter jumps at step 50 of 150. Now and then a sample from before it arrives in the last fifth."""
+    return wsnsim.Scenario(
+        steps=150,
+        signal={"parameter": [1, -1], "noise_variance": 0.01, "jumps": [{"time_s": 50, "parameter": [-1, 1]}]},
+        network={"nodes": 3},
+        link={"kind": "digital", "success_probability": 1},
+        timing={"delay_s": {"kind": "log-normal", "median_s": 0.5, "sigma": sigma}},
+        estimators=[wsnsim.Clms(step_size=0.05), wsnsim.BcClms(step_size=0.06)],
+    )
+
+
+def with_sets(overrides):
+    """Short runs, as they take the event engine."""
+    return PAPER.replace({"estimators.*.step_size": 0.04} | overrides, steps=200, data_draws=64)
+
+
 def families():
     return {
         "paper-fading": PAPER,
@@ -71,6 +100,11 @@ def families():
         "clustered": wsnsim.Scenario.load("clustered", steps=500),
         **{f"lost-reports-{chance}": lost_reports(chance) for chance in (0.1, 0.01)},
         "faded-reports": faded_reports(),
+        "sets-delay": with_sets({"timing.delay_s": {"kind": "exponential", "mean_s": 2}}),
+        **{f"sets-fading-{each}": with_sets({"link.fading.correlation": each}) for each in (0.9, 0.999)},
+        "sets-shadowing-4": with_sets({"link.shadowing_db": 4}),
+        "sets-late-samples": late_samples(1.5).replace(data_draws=64),
+        "sets-lost-reports": lost_reports(0.01).replace(data_draws=64),
     }
 
 
@@ -78,17 +112,19 @@ class Pool:
     """Many runs of one scenario. Drawing from them with replacement stands in for other seeds."""
 
     def __init__(self, scenario, runs):
-        setup = replace(setup_of(scenario), keeps_mean_error=False)
-        engine = (TieredEngine if scenario.tiers else SlottedEngine)(setup)
-        size = math.gcd(batch_runs(setup, "slotted"), BLOCK)
+        setup = replace(setup_of(scenario), keeps_mean_error=False, data_sets=scenario.data_draws)
+        engine = choose_engine(setup, "auto")
+        size = math.gcd(batch_runs(setup, engine), BLOCK)
+        simulator = SlottedEngine(setup).simulate if engine == "slotted" else partial(simulate, setup, engine)
         self.steady = np.empty((runs, len(scenario.estimators)))
-        self.sums = np.zeros((runs // BLOCK, len(scenario.estimators), 2, scenario.steps), np.float32)
+        rows = 2 if setup.data_sets == 1 else 3
+        self.sums = np.zeros((runs // BLOCK, len(scenario.estimators), rows, scenario.steps), np.float32)
         for first in range(0, runs, size):
             with np.errstate(over="ignore", invalid="ignore"):
-                tally = engine.simulate(range(first, first + size))
+                tally = simulator(range(first, first + size))
             self.steady[first : first + size] = tally.per_run["steady"]
             self.sums[first // BLOCK] += tally.sums["deviation"]
-        self.setup = setup
+        self.setup, self.delivered = setup, tally.sums["delivered"] / size
 
     def truth(self):
         """Exact where there is theory; else the mean of the pool, which is what the draws estimate."""
@@ -101,18 +137,19 @@ class Pool:
     def draw(self, runs, random):
         blocks = random.integers(len(self.sums), size=runs // BLOCK)
         rows = (BLOCK * blocks[:, None] + np.arange(BLOCK)).ravel()
-        return Tally({"deviation": self.sums[blocks].sum(axis=0).astype(float)}, {"steady": self.steady[rows]})
+        sums = {"deviation": self.sums[blocks].sum(axis=0).astype(float), "delivered": runs * self.delivered}
+        return Tally(sums, {"steady": self.steady[rows]})
 
 
 def shares(pool, runs, results, width_db=None):
     """For both estimators and their difference: the shares of results that miss, are flagged, and miss unflagged."""
     random, truth, outcomes = np.random.default_rng(runs), pool.truth(), []
-    judge = Judge(pool.setup, predict(pool.setup), Snapshot.of(pool.setup))
+    diagnostics = IntervalDiagnostics(pool.setup, predict(pool.setup), Snapshot.of(pool.setup))
     for _ in range(results):
         tally = pool.draw(runs, random)
         while True:
             kept = [values[np.isfinite(values)] for values in tally.per_run["steady"].T]
-            widths_db, doubts = np.array([interval_width_db(each) for each in kept]), judge.doubts(tally)
+            widths_db, doubts = np.array([interval_width_db(each) for each in kept]), diagnostics.reasons(tally)
             count = len(tally.per_run["steady"])
             if not width_db or count >= MOST_RUNS or (widths_db.max() <= width_db and not any(doubts)):
                 break
@@ -136,4 +173,4 @@ if __name__ == "__main__":
     print("Percent missed / flagged / missed unflagged, at", *COUNTS, "runs and with ci_width_db =", WIDTH_DB)
     for name, scenario in families().items():
         if name in sys.argv[1:] or not sys.argv[1:]:
-            report(name, Pool(scenario, 30_000))
+            report(name, Pool(scenario, 30_000 if scenario.data_draws == 1 else 4000))

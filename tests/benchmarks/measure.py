@@ -14,11 +14,13 @@ import time
 import warnings
 
 import numpy as np
+from scipy import stats
 
 import wsnsim
 from tests.benchmarks import baselines
 from tests.benchmarks.files import measure_recording
 from tests.benchmarks.networks import diffusion_ring
+from tests.benchmarks.plugins import BatchedLms, BatchedMean, OwnLms, both
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
@@ -27,7 +29,7 @@ NS3_OVER_SIMPY = {(10, 0.1): 47.4 / 12.9, (50, 0.5): 217.8 / 12.9}
 
 
 def median_seconds(*tasks, rounds=5):
-    """Of a few rounds, after one to warm up. Tasks take turns, so a slow spell hits them alike."""
+    """Of a few rounds, after one to warm up. Tasks take turns, so changes in the machine's speed hit them alike."""
     gc.collect()
     gc.freeze()  # so that collecting does not walk the imported libraries
     times = np.empty((1 + rounds, len(tasks)))
@@ -120,10 +122,13 @@ def memory():
     row("Memory, 100,000 runs over 1,000", f"{many:.0f} MB, {few:.0f} MB", many / few, ("≤", 1.1))
 
 
-def theory():
+def large_theory_case():
     signal = {"parameter": np.exp(1j * np.arange(32)) / 6, "regressor_correlation": np.linspace(0.1, 0.8, 1000)}
-    scenario = ring(1000, signal=signal | {"noise_variance": 0.08})
-    (seconds,) = median_seconds(lambda: wsnsim.predict(scenario))
+    return ring(1000, signal=signal | {"noise_variance": 0.08})
+
+
+def theory():
+    (seconds,) = median_seconds(functools.partial(wsnsim.predict, large_theory_case()))
     row("Theory, 1,000 nodes, 32 parameters", "2 estimators, 3,000 steps", seconds, ("≤", 5), " s")
 
 
@@ -139,7 +144,7 @@ def semi_analytic():
     }
     for name, (scenario, runs, schedules, target) in cases.items():
         scenario = scenario.replace(estimators=[scenario.estimators[-1]])
-        plain, needed = seconds_to_precision(scenario, runs, theory=False)
+        plain, needed = seconds_to_precision(scenario, runs)
         ours, drawn = seconds_to_precision(scenario, schedules, theory="only")
         if drawn <= schedules:  # so time the call itself, with its least number of schedules
             found = wsnsim.predict(scenario, workers=1, progress=False)
@@ -149,7 +154,7 @@ def semi_analytic():
         row(f"Semi-analytic theory over simulation, {name}", detail, plain / ours, target and ("≥", target))
 
 
-def seconds_to_precision(scenario, runs, theory):
+def seconds_to_precision(scenario, runs, theory=False, margin_db=0.05):
     def sweep(count):
         return wsnsim.sweep(scenario, {"runs": [count]}, theory=theory, workers=1, progress=False).dataset
 
@@ -157,26 +162,59 @@ def seconds_to_precision(scenario, runs, theory):
     began = time.perf_counter()
     steady = sweep(runs)["run_steady_msd"].values.ravel()
     each = (time.perf_counter() - began) / len(steady)
-    needed = max(1, round((1.96 * 10 / np.log(10) * steady.std(ddof=1) / steady.mean() / 0.05) ** 2))
+    spread = 10 / np.log(10) * steady.std(ddof=1) / steady.mean() / margin_db
+    needed = max(1 if theory else 2, round((1.96 * spread) ** 2))
+    while not theory and stats.t.isf(0.025, needed - 1) * spread > np.sqrt(needed):  # few runs have a wider interval
+        needed += 1
     return needed * each, needed
 
 
-def listening():
-    """What the default adds."""
-    cases = {
+def data_draws():
+    """Each side's time is that of as many runs as its own spread asks for, to ±0.1 dB of a user's BC-CLMS."""
+    delay = {"timing.delay_s": {"kind": "exponential", "mean_s": 2}}
+    own = PAPER.replace(estimators=both(BatchedLms)[1:])
+    tracking = {"timing.jitter_s": 0.1, "signal.drift_variance_per_s": 1e-4}
+    cases = {  # with the sets in a run, the runs that show each side's spread and cost, and the target
+        "CSMA/CA": (own.replace({"mac.kind": "csma"}), 256, (96, 32), 20),
+        "random delays": (own.replace(delay), 256, (192, 48), 20),
+        "random delays, 64 sets": (own.replace(delay), 64, (192, 48), 20),
+        "random delays, jitter and drift": (own.replace(delay | tracking), 64, (96, 32), None),
+        "random delays, unbatched": (own.replace(delay, estimators=both(OwnLms)[1:]), 16, (96, 24), None),
+        "random delays, fading correlation 0.999": (
+            own.replace(delay | {"link.fading.correlation": 0.999}),
+            64,
+            (96, 96),
+            None,
+        ),
+        "random delays, 6 dB of shadowing": (own.replace(delay | {"link.shadowing_db": 6}), 64, (96, 96), None),
+        "no delay, against the slotted engine": (own, 256, (1024, 32), None),
+    }
+    for name, (scenario, sets, (plain_runs, runs), target) in cases.items():
+        plain, needed = seconds_to_precision(scenario, plain_runs, margin_db=0.1)
+        ours, fewer = seconds_to_precision(scenario.replace(data_draws=sets), runs, margin_db=0.1)
+        detail = f"{plain:.3g} s for {needed:,} runs, {ours:.3g} s for {fewer:,} runs of {sets} sets"
+        row(f"`data_draws` over plain runs, {name}", detail, plain / ours, target and ("≥", target))
+
+
+def theory_cases():
+    return {
         "`clustered`": Scenario.load("clustered", runs=256),
-        "`leach`": Scenario.load("leach", runs=4, steps=400),
-        "`star-802154`": Scenario.load("star-802154", runs=4, steps=500),
+        "`leach`": Scenario.load("leach", runs=2, steps=400),
+        "`star-802154`": Scenario.load("star-802154", runs=2, steps=500),
         "`diffusion`": Scenario.load("diffusion", runs=1024),
         "the paper, correlation 0.9": PAPER.replace({"link.fading.correlation": 0.9}, runs=1024),
         "the paper, jitter and drift": PAPER.replace(
-            {"timing.jitter_s": 0.1, "signal.drift_variance_per_s": 1e-4}, runs=8
+            {"timing.jitter_s": 0.1, "signal.drift_variance_per_s": 1e-4}, runs=4
         ),
-        "the paper, a delay": PAPER.replace({"timing.delay_s": 1}, runs=12),
+        "the paper, a delay": PAPER.replace({"timing.delay_s": 1}, runs=6),
     }
-    for name, scenario in cases.items():
-        heard, plain = median_seconds(functools.partial(running(scenario), theory=None), running(scenario))
-        row(f"A run with its default theory, {name}", f"{heard:.2f} s, {plain:.2f} s", heard / plain, ("≤", 1.25))
+
+
+def default_theory():
+    """What the default adds."""
+    for name, scenario in theory_cases().items():
+        default, plain = median_seconds(functools.partial(running(scenario), theory=None), running(scenario))
+        row(f"A run with its default theory, {name}", f"{default:.2f} s, {plain:.2f} s", default / plain, ("≤", 1.25))
 
 
 def csma():
@@ -187,20 +225,54 @@ def csma():
         row(what, f"{ours * 1e6:.1f} µs, {simpy * 1e6:.1f} µs", ours / simpy, ("≤", allowed))
 
 
-def clusters():
-    star = ring(1000, steps=200, runs=1).replace(network={"layout": "uniform", "nodes": 1000, "size_m": 600})
+def cluster_cases(steps):
+    star = ring(1000, steps=steps, runs=1).replace(network={"layout": "uniform", "nodes": 1000, "size_m": 600})
     tier = {"clustering": {"kind": "k-means", "clusters": 30}}
     variants = {
         "relay": {"mode": "relay"},
         "combine each step": {"mode": "combine", "feedback": True},
         "diffuse each step": {"mode": "diffusion", "neighbor_range_m": 150, "combiner": "metropolis"},
     }
-    tasks = [
-        running(each, "events") for each in (star, *(star.replace(tiers=[tier | keys]) for keys in variants.values()))
-    ]
+    return {name: star.replace(tiers=[tier | keys]) for name, keys in variants.items()}
+
+
+def clusters():
+    cases = cluster_cases(200)
+    tasks = [running(each, "events") for each in (cases["relay"].replace(tiers=[]), *cases.values())]
     base, *costs = median_seconds(*tasks, rounds=9) / [int(task().dataset["transmissions"]) for task in tasks]
-    for name, cost in zip(variants, costs, strict=True):
+    for name, cost in zip(cases, costs, strict=True):
         row(f"30 clusters over the star, {name}", f"{cost * 1e6:.2f} µs, {base * 1e6:.2f} µs", cost / base, ("≤", 2))
+
+
+def plugins():
+    """A user's own LMS on two cores, over the loop that they would write. The loop has 100 to 1,000 runs."""
+
+    def star(lms, runs):
+        scenario = PAPER.replace(runs=runs, estimators=both(lms))
+        loop_runs = np.clip(runs, 100, 1000)
+        return scenario, 15_000, functools.partial(baselines.numpy_loop, 300, loop_runs), 1500 * loop_runs
+
+    def agents(lms, runs, combiner="metropolis", length=4):
+        keys = {"signal.parameter": np.resize([0.5, -0.5, 0.5, 0.5], length), "tiers.0.combiner": combiner}
+        scenario = diffusion_ring(runs=runs, estimators=[lms(step_size=0.02)]).replace(keys)
+        loop_runs = np.clip(runs, 100, 500)
+        loop = functools.partial(baselines.diffusion_loop, 100, loop_runs, length=length)
+        return scenario, 20_000, loop, 2000 * loop_runs
+
+    cases = {
+        "The paper's star, batched": (star(BatchedLms, 4096), 3),
+        "The ring, batched": (agents(BatchedLms, 4096), 2.5),
+        "The ring, with a batched combiner too": (agents(BatchedLms, 2048, BatchedMean()), 1),
+        "The paper's star, batched, 100 runs": (star(BatchedLms, 100), None),
+        "The ring, batched, 100 runs": (agents(BatchedLms, 100), None),
+        "The ring, batched, 32 parameters": (agents(BatchedLms, 256, length=32), None),
+        "The paper's star, unbatched": (star(OwnLms, 32), None),
+        "The ring, unbatched": (agents(OwnLms, 8), None),
+    }
+    for name, ((scenario, samples, loop, loop_samples), floor) in cases.items():
+        seconds = median_seconds(loop, running(scenario, "slotted", 2), rounds=3)
+        theirs, ours = seconds / [loop_samples, samples * scenario.runs] * 1e9
+        row(f"{name}, over the NumPy loop", f"{ours:.0f} ns, {theirs:.0f} ns", theirs / ours, floor and ("≥", floor))
 
 
 def tiers():
@@ -244,8 +316,8 @@ def files():
     print(f"| Loading a recording of 2.3 million rows | {seconds} | {cost['peak_mib']:,.0f} MiB | | |", flush=True)
 
 
-_ALL = engines, workers, nodes, memory, theory, semi_analytic, listening, csma, clusters, tiers, sweeps, files
-SECTIONS = {each.__name__: each for each in _ALL}
+_ALL = engines, workers, nodes, memory, theory, semi_analytic, default_theory, csma, clusters, tiers, plugins
+SECTIONS = {each.__name__: each for each in (*_ALL, data_draws, sweeps, files)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wsnsim.SimulationWarning)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import wsnsim
 from tests.strategies import CLUSTERING, SEEDED, VALID, strategy
-from tests.support import PERFECT, ring, run
+from tests.support import PERFECT, cross_checked, ring
 from wsnsim import Scenario
 
 pytestmark = pytest.mark.slow
@@ -19,7 +19,7 @@ AT_ONCE = {"link": PERFECT, "mac": "ideal", "delay_s": 0}
 
 
 def assert_agree(first, second, names=("mean_error", "fates")):
-    one, other = run(first), run(second)
+    one, other = cross_checked(first), cross_checked(second)
     for name in names:
         np.testing.assert_allclose(one[name], other[name], rtol=1e-7, atol=1e-10, err_msg=name)
 
@@ -117,9 +117,9 @@ def test_a_dedicated_head_is_a_silent_sensor(keys, mode, mac, feedback):
     tier = {"mode": mode, "link": link, "mac": mac, "delay_s": 0, "feedback": feedback and mode == "combine"}
     keys = without(keys, "mac") | {"timing": timing, "tiers": [tier | {"wait_s": 0} if mac != "ideal" else tier]}
     keys = stripped(keys, "battery_j", "shadowing_db")
-    dedicated = run(Scenario(**keys | {"network": {"positions_m": sensors, "heads_m": heads}}))
+    dedicated = cross_checked(Scenario(**keys | {"network": {"positions_m": sensors, "heads_m": heads}}))
     keys |= {"network": {"positions_m": sensors + heads, "heads": [4, 5]}}
-    silent = run(Scenario(**keys).replace({"timing.duty_cycle": [1, 1, 1, 1, 0, 0]})).isel(node=slice(4))
+    silent = cross_checked(Scenario(**keys).replace({"timing.duty_cycle": [1, 1, 1, 1, 0, 0]})).isel(node=slice(4))
     for name in {"mean_error", "fates", "message_fates", "mean_latency_s", "energy_j"} & set(silent):
         np.testing.assert_allclose(dedicated[name], silent[name], err_msg=name)
 
@@ -147,7 +147,7 @@ def test_spelling_out_every_default_changes_nothing_and_warns_of_nothing_new(key
     spelt = Scenario(**table)
     assert_agree(scenario, spelt)
     saved = Scenario(**tomllib.loads(scenario.to_toml()))
-    assert run(saved).attrs["warnings"] == run(scenario).attrs["warnings"]
+    assert cross_checked(saved).attrs["warnings"] == cross_checked(scenario).attrs["warnings"]
 
 
 @pairs
@@ -180,7 +180,7 @@ def test_changing_the_unit_of_time_changes_nothing(keys, factor):
     """Airtime is left out, as 802.15.4 fixes its own times. So is a random offset, which is drawn in nanoseconds."""
     keys = stripped(keys, "mac", "energy", "error_s")
     assume("'random'" not in str(keys))
-    one, other = run(Scenario(**keys)), run(Scenario(**in_other_unit(keys, factor)))
+    one, other = cross_checked(Scenario(**keys)), cross_checked(Scenario(**in_other_unit(keys, factor)))
     np.testing.assert_array_equal(one["fates"], other["fates"])
     # A time that moves by a nanosecond in 0.01 s moves a random walk by the root of that share.
     np.testing.assert_allclose(one["mean_error"], other["mean_error"], atol=1e-3, rtol=1e-3)
@@ -193,15 +193,17 @@ def test_an_estimator_does_not_depend_on_the_others(keys):
     scenario = Scenario(**keys)
     alone = scenario.replace(estimators=[wsnsim.BcClms(step_size=0.02)])
     together = alone.replace(estimators=[*alone.estimators, wsnsim.ConventionalClms(step_size=0.02)])
-    np.testing.assert_allclose(run(together)["mean_error"][:1], run(alone)["mean_error"], atol=1e-10)
+    np.testing.assert_allclose(
+        cross_checked(together)["mean_error"][:1], cross_checked(alone)["mean_error"], atol=1e-10
+    )
 
 
 @pairs
 @given(TAME)
 def test_a_longer_run_begins_like_a_shorter_one(keys):
     scenario = Scenario(**keys)
-    longer = run(scenario.replace(steps=30))["mean_error"][:, :20]
-    np.testing.assert_allclose(longer, run(scenario)["mean_error"], atol=1e-10)
+    longer = cross_checked(scenario.replace(steps=30))["mean_error"][:, :20]
+    np.testing.assert_allclose(longer, cross_checked(scenario)["mean_error"], atol=1e-10)
 
 
 @pairs

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PARAMETER, PERFECT, assert_share, fates, ring, run
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.streams import Stream
+from tests.support import PARAMETER, PERFECT, assert_share, cross_checked, fates, ring, run
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.random.streams import Stream
 from wsnsim.estimators.graph_weights import AgentWeights
 
 REQUIRED = {
@@ -122,10 +122,12 @@ def test_it_is_frozen_travels_runs_and_repeats(model):
     scenario = scenario_with(model)
     with pytest.raises(ValueError, match="frozen"):
         model.anything = 1
-    dataset = run(scenario)
+    dataset = cross_checked(scenario)
     assert fates(dataset).sum() == dataset["packets"].sum()
     assert (dataset["steady_msd_db"] < -5).all()
-    np.testing.assert_array_equal(run(wsnsim.Scenario(**tomllib.loads(scenario.to_toml())))["msd"], dataset["msd"])
+    np.testing.assert_array_equal(
+        cross_checked(wsnsim.Scenario(**tomllib.loads(scenario.to_toml())))["msd"], dataset["msd"]
+    )
     if model.built_in():
         assert pickle.loads(pickle.dumps(scenario)).to_table() == scenario.to_table()
         assert type(model).__doc__ and all(field.description for field in type(model).model_fields.values())
@@ -146,7 +148,7 @@ def test_an_estimator_is_the_same_alone_stepwise_in_both_engines_and_at_a_head(e
 
     star = ring(estimators=[estimator], runs=2)
     at_head = star.replace({"network.heads_m": [[0, 0]]}, tiers=[{"link": PERFECT, "feedback": True}])
-    for other in (run(star, engine="events"), run(at_head)):
+    for other in (run(star, engine="events"), cross_checked(at_head)):
         np.testing.assert_allclose(other["mean_error"], run(star, engine="slotted")["mean_error"], atol=1e-9)
 
 
@@ -182,7 +184,7 @@ def test_one_estimator_cannot_change_what_another_sees():
             window.measurements[:] = 0
 
     with pytest.raises(ValueError, match="read-only"):
-        run(ring(estimators=[Vandal()]))
+        cross_checked(ring(estimators=[Vandal()]))
 
 
 def test_a_built_in_kind_cannot_be_taken():
@@ -190,6 +192,16 @@ def test_a_built_in_kind_cannot_be_taken():
 
         class Mine(Normalized):
             kind = "clms"
+
+
+def test_a_kind_that_a_later_release_adds_can_be_taken(monkeypatch):
+    monkeypatch.setattr(wsnsim.Estimator, "kinds", dict(wsnsim.Estimator.kinds))
+    monkeypatch.setitem(wsnsim.Estimator.kinds, "kalman", wsnsim.Rls)
+
+    class Kalman(Normalized):
+        pass
+
+    assert wsnsim.Estimator.named("kalman") is Kalman
 
 
 def test_an_installed_package_adds_a_kind_by_entry_point(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import wsnsim
 from tests.strategies import CLOSED_LOOP, SEEDED, VALID
-from tests.support import run
+from tests.support import cross_checked
 from wsnsim import Scenario
 from wsnsim.scenario.loading import preset_names
 
@@ -31,7 +31,7 @@ def check_result(dataset):
 @given(VALID | CLOSED_LOOP)
 def test_any_valid_scenario_runs_and_every_packet_has_one_fate(keys):
     scenario = Scenario(**keys)
-    dataset, packets = run(scenario.replace(runs=1)), wsnsim.trace(scenario).packets
+    dataset, packets = cross_checked(scenario.replace(runs=1)), wsnsim.trace(scenario).packets
     check_result(dataset)
     assert packets["fate"].notna().all()
     counts = {"sample": dataset["fates"].sum("node"), "estimate": dataset.get("message_fates", 0 * dataset["fates"][0])}
@@ -45,11 +45,11 @@ def test_any_valid_scenario_runs_and_every_packet_has_one_fate(keys):
 @settings(max_examples=25, **SEEDED)
 @given(VALID | CLOSED_LOOP)
 def test_any_result_survives_saving_and_reproduces_from_its_own_scenario(tmp_path_factory, keys):
-    result = wsnsim.Result(run(Scenario(**keys)))
+    result = wsnsim.Result(cross_checked(Scenario(**keys)))
     loaded = wsnsim.load_result(result.save(tmp_path_factory.mktemp("saved") / "result.nc"))
     xr.testing.assert_identical(loaded.dataset, result.dataset)
     assert (loaded.summary(), repr(loaded)) == (result.summary(), repr(result))
-    xr.testing.assert_identical(run(loaded.scenario), result.dataset)
+    xr.testing.assert_identical(cross_checked(loaded.scenario), result.dataset)
 
 
 def places(value, path=()):
@@ -91,7 +91,7 @@ def test_any_value_anywhere_gives_a_result_or_a_one_line_message(where, junk):
         holder = holder[parent]
     holder[last] = junk
     try:
-        dataset = run(Scenario(**keys))
+        dataset = cross_checked(Scenario(**keys))
     except wsnsim.InputError as error:
         assert error.key and "\n" not in str(error)
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PARAMETER, PERFECT, ring, run
+from tests.support import PARAMETER, PERFECT, cross_checked, ring
 
 JUMP = {"signal.jumps": [{"time_s": 60, "parameter": [-entry for entry in PARAMETER]}]}
 
@@ -55,14 +55,14 @@ def test_with_no_head_below_the_upper_heads_leave_the_sink_alone(lower, upper, c
     star = ring(JUMP, nodes=1, link=PERFECT, steps=120)
     tiers = [lower | {"clustering": clustering}, upper | {"clustering": {"heads": ["head-0"]}}]
     tiered = star.replace({"network.heads_m": [[10, 10], [20, 20]]}, tiers=tiers, timing=timing)
-    np.testing.assert_allclose(run(tiered)["msd"], run(star)["msd"])
+    np.testing.assert_allclose(cross_checked(tiered)["msd"], cross_checked(star)["msd"])
 
 
 @pytest.mark.parametrize("above", [[], [{"clustering": {"heads": ["head-0", "head-1"]}}]])
 def test_a_head_whose_members_are_gone_is_not_averaged_in(above):
     network = {"positions_m": [[100, 0], [-100, 0]], "heads_m": [[90, 0], [-90, 0]]}
     keys = {"timing.outages": [{"node": 1, "from_s": 30}]} | JUMP
-    dataset = run(ring(keys, network=network, link=PERFECT, steps=120, tiers=[{}, *above]))
+    dataset = cross_checked(ring(keys, network=network, link=PERFECT, steps=120, tiers=[{}, *above]))
     np.testing.assert_allclose(dataset["msd"][:, 30:], dataset["head_msd"].sel(head="head-0")[:, 30:])
 
 
@@ -70,8 +70,8 @@ def test_a_tiers_own_link_keeps_to_the_listed_edges_unless_it_is_a_second_radio(
     network = {"edges": [*([n, (n + 1) % 10] for n in range(10)), [0, "sink"]], "heads": range(10)}
     tier = {"mode": "diffusion", "link": {"kind": "digital", "success_probability": 0.5}}
     scenario = ring(network=network, link=PERFECT, steps=1, tiers=[tier])
-    assert run(scenario)["transmissions"] == 2 * 10
-    assert run(scenario.replace({"tiers.0.own_radio": True}))["transmissions"] == 9 * 10
+    assert cross_checked(scenario)["transmissions"] == 2 * 10
+    assert cross_checked(scenario.replace({"tiers.0.own_radio": True}))["transmissions"] == 9 * 10
 
 
 def test_beside_measured_links_a_tiers_own_link_is_a_second_radio_and_says_so(tmp_path):
@@ -81,7 +81,7 @@ def test_beside_measured_links_a_tiers_own_link_is_a_second_radio_and_says_so(tm
     scenario = ring(network=network, link={"kind": "digital"}, steps=1, tiers=[{"mode": "diffusion", "link": PERFECT}])
     with pytest.warns(wsnsim.SimulationWarning, match="tiers.0.link is taken for a second radio"):
         assert wsnsim.run(scenario, workers=1).dataset["transmissions"] == 4 * 5
-    listed = run(scenario.replace({"tiers.0.own_radio": False}))
+    listed = cross_checked(scenario.replace({"tiers.0.own_radio": False}))
     assert listed["message_fates"].sel(fate="used") == listed["transmissions"] == 2 * 5
 
 
@@ -89,4 +89,4 @@ def test_beside_measured_links_a_tiers_own_link_is_a_second_radio_and_says_so(tm
 def test_a_noiseless_hop_is_not_charged_with_noise(assumed):
     star = ring({"estimators.bc-clms.link_noise_variance": assumed})
     relayed = star.replace({"network.heads_m": [[0, 0]]}, tiers=[{"mode": "relay", "link": PERFECT}])
-    np.testing.assert_allclose(run(relayed)["mean_error"], run(star)["mean_error"], atol=1e-12)
+    np.testing.assert_allclose(cross_checked(relayed)["mean_error"], cross_checked(star)["mean_error"], atol=1e-12)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, fates, ring, run
+from tests.support import PERFECT, cross_checked, fates, ring, run
 from wsnsim import InputError, Scenario
+from wsnsim.core import limits
 from wsnsim.scenario.inputs import Inputs
 from wsnsim.scenario.model import setup_of
 
@@ -55,7 +56,7 @@ def test_rls_over_perfect_links_ends_at_the_least_squares_fit(readings, engine):
 
 
 def test_a_recordings_figures_are_named_for_what_they_are(readings):
-    result = wsnsim.Result(run(recorded(readings[0])))
+    result = wsnsim.Result(cross_checked(recorded(readings[0])))
     (summary,) = result.summary()["estimators"].values()
     assert summary["steady_msd_db"] is None and summary["steady_ls_distance_db"] < -20
     assert "least-squares fit" in repr(result) and "MSD" not in repr(result)
@@ -65,7 +66,7 @@ def test_a_recordings_figures_are_named_for_what_they_are(readings):
 def test_recorded_data_over_measured_links_is_matched_by_id(readings, tmp_path):
     (tmp_path / "links.csv").write_text("from,to,time,delivery\nb,relay,0,1\nrelay,gw,0,1\na,gw,0,1\na,gw,5,0\n")
     network = {"links_file": tmp_path / "links.csv", "sink": "gw", "routing": "fewest-hops"}
-    dataset = run(recorded(readings[0], network=network, link={"kind": "digital"}))
+    dataset = cross_checked(recorded(readings[0], network=network, link={"kind": "digital"}))
     assert dataset["delivered"].to_series().to_dict() == {"a": 5, "b": 30, "relay": 0}
     assert fates(dataset)["faded"] == 15
     assert dataset["mean_age_s"] == dataset["node_age_s"].sel(node=["a", "b"]).mean()
@@ -80,7 +81,7 @@ def test_paths_are_relative_to_the_scenario_and_the_result_records_their_digests
     places.write_text("id x y\nroof 100 0\ngate 0 0\n7 0 150\n")
     text = ring(network={"positions_file": places, "sink": "gate"}).to_toml().replace(str(places), "in/places.txt")
     (tmp_path / "scenario.toml").write_text(text, encoding="utf-16")
-    result = wsnsim.Result(run(tmp_path / "scenario.toml"))
+    result = wsnsim.Result(cross_checked(tmp_path / "scenario.toml"))
     assert result.dataset["node"].values.tolist() == ["roof", "7"]
     assert json.loads(result.dataset.attrs["inputs"]) == {str(places): hashlib.sha256(places.read_bytes()).hexdigest()}
     places.write_text("id x y\nroof 101 0\ngate 0 0\n7 0 150\n")
@@ -106,7 +107,7 @@ def test_a_files_warnings_come_with_every_load(readings):
 def test_one_unnamed_series_goes_to_the_one_sensor(tmp_path):
     (tmp_path / "one.csv").write_text("n,x,z\n0,1,2\n1,2j,4j\n")
     recording = {"file": tmp_path / "one.csv", "time_column": "n", "target_column": "z", "regressor_columns": ["x"]}
-    assert run(recorded({"recording": recording}, network={"ids": ["roof"]}))["packets"].sel(node="roof") == 2
+    assert cross_checked(recorded({"recording": recording}, network={"ids": ["roof"]}))["packets"].sel(node="roof") == 2
 
 
 def test_a_linked_node_needs_no_position(tmp_path):
@@ -118,7 +119,7 @@ def test_a_linked_node_needs_no_position(tmp_path):
     assert "no position, and count as sensors: Lab." in str(caught[0].message)
     assert "'lab' and 'Lab' look alike" in str(caught[1].message)
     np.testing.assert_array_equal(setup_of(scenario).deployment.positions_m[:, 0], [5, 9, 1, np.nan, np.nan])
-    assert run(scenario)["delivered"].to_series().to_dict() == {"1": 50, "2": 0, "lab": 0, "Lab": 50}
+    assert cross_checked(scenario)["delivered"].to_series().to_dict() == {"1": 50, "2": 0, "lab": 0, "Lab": 50}
 
 
 def test_gains_are_by_node_number(tmp_path):
@@ -127,3 +128,12 @@ def test_gains_are_by_node_number(tmp_path):
     assert (deployment.ids, deployment.measured) == (("1", "2", "0"), None)
     assert deployment.gains_db == {(0, 2): -71.5, (2, 0): -73, (1, 2): -112}
     assert deployment.edges == deployment.gains_db.keys()
+
+
+def test_the_limit_of_nodes_holds_for_links_and_recordings(readings, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "NODES", 1)
+    (tmp_path / "links").write_text("a sink 1\nb sink 1\n")
+    with pytest.raises(InputError, match="has 2 sensors; expected 1 to 1"):
+        ring(network={"links_file": tmp_path / "links"}, link={"kind": "digital"})
+    with pytest.raises(InputError, match="has 2 sensors; expected 1 to 1"):
+        recorded(readings[0])

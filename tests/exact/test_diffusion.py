@@ -6,7 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import wsnsim
-from tests.support import PARAMETER, PERFECT, run
+from tests.ingredients import ORDERS
+from tests.support import PARAMETER, PERFECT, cross_checked, run
 from wsnsim import InputError, Network, Scenario
 
 GRAPH = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (1, 3), (1, 4)])
@@ -16,7 +17,6 @@ NOISE = np.array([0.01, 0.2, 0.05, 0.4, 0.1])
 STEP_SIZES = np.array([0.02, 0.05, 0.1, 0.03, 0.07])
 OWN = LINKED * np.arange(1, 26).reshape(5, 5) ** 0.5
 OWN /= OWN.sum(axis=0)
-ORDERS = ["adapt-then-combine", "combine-then-adapt", "consensus"]
 ENGINES = ["events", "slotted"]
 
 
@@ -58,7 +58,7 @@ def samples():
             seen.append([*sample.regressors, sample.measurement])
             return sample
 
-    run(agents({"sender": Spy()}))
+    cross_checked(agents({"sender": Spy()}))
     return np.reshape(seen, (30, 5, -1))
 
 
@@ -96,11 +96,11 @@ def test_over_links_that_take_time_the_curve_is_read_before_a_combination_that_f
 
 
 def test_a_matrix_whose_rows_sum_to_one_is_transposed_and_one_with_zeros_spares_links(samples):
-    rows = run(agents(combiner={"kind": "matrix", "weights": OWN.T}))
+    rows = cross_checked(agents(combiner={"kind": "matrix", "weights": OWN.T}))
     np.testing.assert_allclose(rows["head_msd"][0], by_hand(samples, OWN, ORDERS[0]), rtol=1e-9)
     pair = np.eye(5)
     pair[:2, :2] = 0.5
-    assert run(agents(combiner={"kind": "matrix", "weights": pair}))["transmissions"] == 2 * 30
+    assert cross_checked(agents(combiner={"kind": "matrix", "weights": pair}))["transmissions"] == 2 * 30
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -130,14 +130,14 @@ def test_an_agent_comes_back_with_its_own_estimate_and_nobody_elses():
                 yield network.wait(0)
                 seen.append(network.estimate(head=2))
 
-    run(agents(outage | {"processes": [Watch()]}, combiner="none"))
+    cross_checked(agents(outage | {"processes": [Watch()]}, combiner="none"))
     np.testing.assert_array_equal(*seen)
 
 
 def test_there_is_no_sink_and_a_grid_keeps_its_middle():
     scenario = agents({"network": {"layout": "grid", "nodes": 5, "size_m": 90}})
     assert set(agents().graph()) == set("01234")
-    assert "sink" not in run(scenario)["role"]
+    assert "sink" not in cross_checked(scenario)["role"]
     nine = Scenario.load("diffusion", {"network.layout": "grid", "network.nodes": 9})
     assert nine.graph().nodes["4"]["pos"] == (0, 0)
 

@@ -7,21 +7,14 @@ import pytest
 import simpy
 
 import wsnsim
-from tests.support import BOTH, PERFECT, assert_close, assert_same, paper, ring, run, windows_of
-from wsnsim.engines.events import estimates
-from wsnsim.engines.events.scheduling import Handover
-from wsnsim.engines.slotted import engine as slotted
-from wsnsim.engines.tally import Tally
-from wsnsim.study.running.ledger import Ledger
+from tests.ingredients import EVERY_KIND
+from tests.support import PERFECT, assert_close, assert_same, cross_checked, paper, ring, run, windows_of
+from wsnsim.engines.events.base.scheduling import DirectQueue
+from wsnsim.engines.events.estimation import buffered as estimation
+from wsnsim.engines.slotted import star
+from wsnsim.estimation.tally import Tally
+from wsnsim.study.running.pairwise_sum import PairwiseSum
 
-EVERY_KIND = [
-    *BOTH,
-    {"kind": "bc-clms", "name": "online", "step_size": 0.02, "link_noise_variance": "online"},
-    {"kind": "bc-clms", "name": "assumed", "step_size": 0.02, "link_noise_variance": 0.05},
-    {"kind": "conventional-clms", "step_size": 0.02},
-    {"kind": "rls"},
-    {"kind": "bc-rls"},
-]
 SYNCHRONOUS = [
     {},
     {"link.kind": "digital"},
@@ -52,8 +45,8 @@ def test_chunk_sizes_change_nothing(engine, monkeypatch):
         {"link.fading.correlation": 0.9, "signal.drift_variance_per_s": 1e-3}, runs=3, estimators=EVERY_KIND
     )
     whole = run(scenario, engine=engine)
-    monkeypatch.setattr(slotted, "_NUMBERS_AT_ONCE", 7 * 16)
-    monkeypatch.setattr(estimates, "_ENOUGH", 1)
+    monkeypatch.setattr(star, "_NUMBERS_AT_ONCE", 7 * 16)
+    monkeypatch.setattr(estimation, "_ENOUGH", 1)
     for name in ("mean_error", "node_age_s"):
         np.testing.assert_allclose(run(scenario, engine=engine)[name], whole[name], rtol=1e-10, atol=1e-13)
 
@@ -65,7 +58,7 @@ def test_each_runs_own_curve_is_the_same_in_both_engines_and_averages_to_the_res
 
 
 def test_more_runs_and_more_estimators_leave_the_others_alone():
-    few, many = run(ring(runs=3)), run(ring(runs=9, estimators=EVERY_KIND))
+    few, many = cross_checked(ring(runs=3)), cross_checked(ring(runs=9, estimators=EVERY_KIND))
     np.testing.assert_allclose(many["run_steady_msd"][:2, :3], few["run_steady_msd"], rtol=1e-12)
 
 
@@ -83,10 +76,10 @@ def test_the_ledgers_sum_does_not_depend_on_how_runs_are_cut_or_ordered():
     random, totals = np.random.default_rng(0), set()
     values = random.standard_normal(77) * 10.0 ** random.integers(-8, 8, 77)
     for largest, _ in itertools.product((1, 4, 16, 100), range(5)):
-        whole = Ledger(range(77), batch=2)
+        whole = PairwiseSum(range(77), batch=2)
         blocks = list(whole.missing(largest))
         for place in random.permutation(len(blocks)):
-            part = Ledger(blocks[place], batch=2)
+            part = PairwiseSum(blocks[place], batch=2)
             for batch in list(part.missing(1)):
                 part.add(batch, Tally({"x": values[batch].sum()}, {"run": np.array(batch)}))
             whole.add(blocks[place], part.total())
@@ -124,7 +117,7 @@ def test_any_number_of_workers_gives_the_same_bits(engine):
 )
 def test_forcing_the_slotted_engine_names_what_is_in_the_way(key, value):
     scenario = ring({key: value}, tiers=[{"clustering": {"kind": "k-means", "clusters": 2}}] * ("tiers" in key))
-    assert run(scenario).attrs["engine"] == "events"
+    assert cross_checked(scenario).attrs["engine"] == "events"
     with pytest.raises(wsnsim.InputError, match=f"^{key}: the slotted engine"):
         run(scenario, engine="slotted")
 
@@ -169,24 +162,28 @@ def test_a_users_estimator_is_current_whenever_a_mac_looks():
             yield from radio.transmit()
             return True
 
-    run(ring(nodes=1, steps=20, link=PERFECT, mac=Looking(), fusion={"deadline_s": 0.5}, estimators=[Counting()]))
+    cross_checked(
+        ring(nodes=1, steps=20, link=PERFECT, mac=Looking(), fusion={"deadline_s": 0.5}, estimators=[Counting()])
+    )
     assert seen == list(range(20))
 
 
 def test_a_route_of_a_thousand_hops_that_take_no_time_does_not_nest():
     edges = [*([node, node + 1] for node in range(999)), [999, "sink"]]
     timing = {"duty_cycle": [1] + [0] * 999, "duty_period_s": 1}
-    dataset = run(ring(steps=1, network={"edges": edges, "routing": "fewest-hops"}, link=PERFECT, timing=timing))
+    dataset = cross_checked(
+        ring(steps=1, network={"edges": edges, "routing": "fewest-hops"}, link=PERFECT, timing=timing)
+    )
     assert (dataset["delivered"].sum(), dataset["transmissions"]) == (1, 1000)
 
 
 def test_a_taker_that_takes_time_gets_what_was_put_meanwhile():
     env, log = simpy.Environment(), []
-    handover = Handover(env)
+    queue = DirectQueue(env)
 
     def taker():
         while True:
-            item = yield handover.get()
+            item = yield queue.get()
             log.append((env.now, item))
             if item == "slow":
                 yield env.timeout(5)
@@ -195,8 +192,8 @@ def test_a_taker_that_takes_time_gets_what_was_put_meanwhile():
         for item in ("quick", "slow", "queued", "queued too", None, None, None, "quick again"):
             yield env.timeout(1)
             if item:
-                handover.put(item)
+                queue.put(item)
 
-    handover.start(taker())
+    queue.start(taker())
     env.run(env.process(giver()))
     assert log == [(1, "quick"), (2, "slow"), (7, "queued"), (7, "queued too"), (8, "quick again")]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PARAMETER, PERFECT, ring, run, windows_of
+from tests.support import PARAMETER, PERFECT, cross_checked, ring, windows_of
 from wsnsim import BcClms, BcRls, Clms, InputError, Rls
 
 
@@ -53,7 +53,7 @@ def test_the_equalizer_undoes_a_noiseless_channel_exactly():
 def test_supplying_the_true_noise_is_knowing_it():
     noise = [0.02, 0.04, 0.06, 0.08]
     estimators = [BcClms(step_size=0.02), BcClms(name="told", step_size=0.02, link_noise_variance=noise)]
-    known, told = run(ring({"link.noise_variance": noise}, estimators=estimators))["msd"].values
+    known, told = cross_checked(ring({"link.noise_variance": noise}, estimators=estimators))["msd"].values
     np.testing.assert_allclose(known, told)
 
 
@@ -109,7 +109,7 @@ def test_an_update_that_returns_nothing_is_explained():
             state += 1
 
     with pytest.raises(InputError, match="Does update return the state"):
-        run(ring(estimators=[Forgetful()]))
+        cross_checked(ring(estimators=[Forgetful()]))
 
 
 def test_a_subclass_of_a_built_in_has_its_own_methods_called():
@@ -121,5 +121,5 @@ def test_a_subclass_of_a_built_in_has_its_own_methods_called():
         def estimate(self, state):
             return 0 * state["estimate"]
 
-    dataset = run(ring(estimators=[Frozen(step_size=0.1), Mute(step_size=0.1)]))
+    dataset = cross_checked(ring(estimators=[Frozen(step_size=0.1), Mute(step_size=0.1)]))
     np.testing.assert_allclose(dataset["msd"], np.vdot(PARAMETER, PARAMETER).real)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import fates, ring, run
+from tests.support import cross_checked, fates, ring
 
 PLACES = {"a": (20, 0), "b": (45, 5), "c": (-30, 10), "sink": (0, 0)}
 RADIO = {"transmit_power_w": 0.001, "sensitivity_dbm": -88, "noise_variance": 1e-13}
@@ -25,9 +25,9 @@ def test_the_gains_of_a_path_loss_law_give_what_the_law_does(tmp_path, kind, rou
     pairs = itertools.permutations(PLACES, 2)
     rows = [(a, b, float(-40 - 30 * np.log10(np.hypot(*np.subtract(PLACES[a], PLACES[b]))))) for a, b in pairs]
     keys = {"mac": mac, "period_s": 0.01, "timing": {"sampling": "poisson"}}
-    measured = run(with_gains(tmp_path, rows, RADIO | {"kind": kind}, network={"routing": routing}, **keys))
+    measured = cross_checked(with_gains(tmp_path, rows, RADIO | {"kind": kind}, network={"routing": routing}, **keys))
     network = {"ids": list(PLACES), "positions_m": list(PLACES.values()), "routing": routing}
-    modelled = run(ring(network=network, link=RADIO | LAW | {"kind": kind}, **keys))
+    modelled = cross_checked(ring(network=network, link=RADIO | LAW | {"kind": kind}, **keys))
     np.testing.assert_array_equal(measured["fates"], modelled["fates"])
     np.testing.assert_allclose(measured["mean_error"], modelled["mean_error"], atol=1e-10)
 
@@ -36,7 +36,7 @@ def test_a_link_at_the_sensitivity_delivers_one_in_e_and_its_ack_takes_the_way_b
     scenario = with_gains(tmp_path, [("a", "sink", -88)])
     assert scenario.graph().edges["a", "sink"]["success_probability"] == pytest.approx(np.exp(-1))
     keys = {"link": RADIO | {"kind": "digital", "fading": "none"}, "mac": "csma"}
-    one_way = run(with_gains(tmp_path, [("a", "sink", -60), ("sink", "a", -99)], **keys))
+    one_way = cross_checked(with_gains(tmp_path, [("a", "sink", -60), ("sink", "a", -99)], **keys))
     assert one_way["transmissions"] == 4 * one_way["packets"].sum()
 
 
@@ -52,7 +52,7 @@ def test_a_missing_position_matters_only_where_a_distance_is_used(tmp_path):
     network = {"positions_file": tmp_path / "places.csv", "sink": "gate"}
     rows = [(a, b, -60) for a, b in itertools.permutations(["a", "b", "gate"], 2)]
     scenario = with_gains(tmp_path, rows, network=network, tiers=[{"clustering": {"kind": "k-means", "clusters": 1}}])
-    assert fates(run(scenario))["used"] > 90
+    assert fates(cross_checked(scenario))["used"] > 90
     with pytest.raises(wsnsim.InputError, match="needs distances, but there are no positions for gate"):
         scenario.replace(energy="first-order")
     with pytest.raises(wsnsim.InputError, match=r"tiers.0.link: depends on distance, but there are no positions for"):

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from tests.support import assert_same, ring, run
+from tests.support import assert_same, cross_checked, ring
 from wsnsim import InputError, Network, SimulationWarning
 from wsnsim.scenario.model import setup_of
 
@@ -27,7 +27,9 @@ def test_deliveries_and_roles_are_as_from_python(saved, kind, placed):
     graph.nodes["gate"]["role"] = "sink"
     for place, node in enumerate(graph if placed else ()):
         graph.nodes[node].update(x=10.0 * place, y=0.0)
-    from_file, from_python = (run(ring(network=each, link={"kind": "digital"})) for each in (saved(graph), graph))
+    from_file, from_python = (
+        cross_checked(ring(network=each, link={"kind": "digital"})) for each in (saved(graph), graph)
+    )
     assert from_file["delivered"].to_series().to_dict() == {"a": 50, "b": 0}
     assert_same(from_file, from_python)
 
@@ -37,7 +39,7 @@ def test_the_scenarios_graph_goes_to_graphml_and_back(saved):
     scenario = ring({"network.heads_m": [[100, 0], [-100, 0]], "tiers": [tier]}, nodes=5)
     again = scenario.replace(network=saved(scenario.graph()))
     assert nx.utils.graphs_equal(again.graph(), scenario.graph())
-    np.testing.assert_array_equal(run(again)["msd"], run(scenario)["msd"])
+    np.testing.assert_array_equal(cross_checked(again)["msd"], cross_checked(scenario)["msd"])
 
 
 def test_measured_links_go_out_and_back_in_both_directions(saved):

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 import pytest
 
 from wsnsim.core.errors import InputError, SimulationWarning
-from wsnsim.scenario.files.links import read_links
+from wsnsim.files.links import read_links
 
 pytestmark = pytest.mark.filterwarnings("error")
 

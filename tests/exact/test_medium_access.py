@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, fates, ring, run
+from tests.support import PERFECT, cross_checked, fates, ring
 from wsnsim import Scenario
 
 AIRTIME_S = 32 * 8 / 250_000
@@ -20,11 +20,11 @@ def microseconds(column):
 @pytest.mark.parametrize(("gap_s", "collided"), [(AIRTIME_S, 0), (AIRTIME_S - 1e-9, 2)])
 def test_aloha_frames_collide_only_if_they_overlap(gap_s, collided):
     scenario = ring(nodes=2, steps=1, link=PERFECT, mac="aloha", timing={"offset_s": [0, gap_s]})
-    assert fates(run(scenario))["collided"] == collided
+    assert fates(cross_checked(scenario))["collided"] == collided
 
 
 def test_tdma_with_true_clocks_never_collides_even_with_no_guard():
-    counts = fates(run(ring(link=PERFECT, mac="tdma", period_s=4 * AIRTIME_S, steps=500)))
+    counts = fates(cross_checked(ring(link=PERFECT, mac="tdma", period_s=4 * AIRTIME_S, steps=500)))
     assert counts["used"] + counts["in_flight"] == 2000 and counts["in_flight"] == 4
 
 
@@ -36,7 +36,7 @@ def test_tdma_collides_when_drift_has_eaten_the_guard(guard_s, ppm):
     scenario = ring(nodes=2, link=PERFECT, mac=mac, timing={"clock": clock}, period_s=period_s, steps=1000)
     frames = wsnsim.trace(scenario).frames
     assert 0 <= frames[frames["outcome"] == "collided"]["end_s"].min() - due_s <= period_s
-    assert fates(run(scenario.replace({"timing.clock.resync_s": 0.99 * due_s})))["collided"] == 0
+    assert fates(cross_checked(scenario.replace({"timing.clock.resync_s": 0.99 * due_s})))["collided"] == 0
 
 
 def test_csma_timing_of_one_node():
@@ -81,13 +81,13 @@ def test_hidden_terminals_collide_and_only_a_strong_first_frame_is_captured(dist
 
 def test_acknowledgements_cross_the_measured_way_back():
     network = {"edges": [["a", "sink", 1.0], ["sink", "a", 0.0]]}
-    dataset = run(ring(network=network, link={"kind": "digital"}, mac="csma"))
+    dataset = cross_checked(ring(network=network, link={"kind": "digital"}, mac="csma"))
     assert (dataset["delivered"].item(), dataset["transmissions"].item()) == (50, 200)
 
 
 def test_a_packet_whose_ack_is_lost_is_used_once():
     scenario = star({"network.nodes": 10, "timing.sampling": "poisson"}, period_s=0.04, steps=300)
-    trace, dataset = wsnsim.trace(scenario), run(scenario)
+    trace, dataset = wsnsim.trace(scenario), cross_checked(scenario)
     received = trace.frames[(trace.frames["kind"] == "data") & (trace.frames["outcome"] == "received")]["packet"]
     assert received.duplicated().any()
     assert dataset["delivered"].sum() == received.nunique()

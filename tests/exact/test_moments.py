@@ -11,17 +11,17 @@ from typer.testing import CliRunner
 
 import wsnsim
 from tests.moments import covered_scenario
-from tests.support import PERFECT, assert_same, paper, ring, run
+from tests.support import PERFECT, assert_same, cross_checked, paper, ring, run
 from wsnsim.cli.commands import app
 from wsnsim.core import limits
-from wsnsim.engines.slotted.tiers import engine as tiered
+from wsnsim.estimation.schedule import READ, TERM
 from wsnsim.scenario.model import setup_of
-from wsnsim.scenario.schedule import TERM
+from wsnsim.scenario.permits import is_random, slotted_obstacle
 from wsnsim.sensing.gaussian import GaussianSignal
 from wsnsim.study.running import tasks
-from wsnsim.theory.program import program_of
-from wsnsim.theory.reach import is_random
-from wsnsim.theory.schedules import Carrier
+from wsnsim.theory.semi_analytic.compiled_schedule import compile_schedule
+from wsnsim.theory.semi_analytic.propagator import MomentPropagator
+from wsnsim.theory.semi_analytic.size import ScheduleSize
 
 STILL = {"link.fading": "none", "link.range_m": 1000}
 DRIFTING = {"signal.drift_variance_per_s": 1e-3}
@@ -94,7 +94,7 @@ def test_where_the_data_is_not_random_each_run_is_its_mean(first, monkeypatch):
 def test_both_engines_write_schedules_of_the_same_moments():
     compared = 0
     for scenario in scenarios(range(60), synchronous=True):
-        if not tiered.obstacle(setup_of(scenario)):
+        if not slotted_obstacle(setup_of(scenario)):
             results = (run(scenario.replace(runs=3), engine=engine, theory=True) for engine in ("events", "slotted"))
             theories = [
                 each[
@@ -132,7 +132,7 @@ def test_growth_is_warned_of_on_the_right_side_of_the_closed_forms_limit(keys):
     assert wsnsim.predict(below).estimators["bc-clms"].steady_msd_db > 0
     with pytest.warns(wsnsim.SimulationWarning, match="the moments grow"):
         assert wsnsim.predict(above).estimators["bc-clms"].steady_msd_db is None
-    assert "the moments grow" in run(above).attrs["warnings"]
+    assert "the moments grow" in cross_checked(above).attrs["warnings"]
 
 
 def test_a_curve_that_rises_as_the_network_is_dead_is_not_taken_for_growth():
@@ -177,12 +177,29 @@ def test_schedules_that_do_not_fit_in_one_notebook_are_the_same(monkeypatch):
     assert_same(run(scenario, engine="slotted", theory=True), whole)
 
 
-def test_by_default_a_long_study_has_theory_and_a_short_one_says_how_to_get_it():
-    scenario = paper({"link.fading.correlation": 0.9}, steps=200)
-    long, short = run(scenario.replace(runs=2000)), run(scenario.replace(runs=5))
-    assert 4 <= long["theory_schedules"][0] <= 2000 / 4
-    assert np.isnan(short["theory_msd_db"]).all()
-    assert "theory=True" in short["theory_note"].values[0]
+@pytest.mark.parametrize(("keys", "stride"), [({"link.fading.correlation": 0.9}, 64), ({"timing.delay_s": 1}, 2)])
+def test_by_default_theory_averages_every_so_many_runs_whatever_it_is_guessed_to_cost(keys, stride, monkeypatch):
+    scenario = paper(keys, steps=20, runs=4 * stride)
+    each = wsnsim.sweep(scenario, {"seed": [scenario.seed]}, theory="only", workers=1).dataset["run_steady_msd"][0]
+    for seconds in (1e-9, 1e-3):
+        monkeypatch.setattr(ScheduleSize, "seconds", lambda *_, seconds=seconds: seconds)
+        theory = 10 ** (cross_checked(scenario)["theory_msd_db"] / 10)
+        np.testing.assert_allclose(theory, each[:, stride - 1 :: stride].mean("run"))
+    too_few = cross_checked(scenario.replace(runs=4 * stride - 1))
+    monkeypatch.setattr(ScheduleSize, "seconds", lambda *_: 1.0)
+    for dataset in (too_few, cross_checked(scenario)):
+        assert np.isnan(dataset["theory_msd_db"]).all()
+        assert "theory=True" in dataset["theory_note"].values[0]
+
+
+def test_a_small_study_does_not_need_the_recursion_compiled(monkeypatch):
+    monkeypatch.delattr(MomentPropagator, "curves")
+    assert not cross_checked(wsnsim.Scenario.load("clustered", steps=20))["theory_schedules"].any()
+
+
+def test_growth_is_warned_of_where_theory_is_left_out_for_its_cost(monkeypatch):
+    monkeypatch.setattr(ScheduleSize, "seconds", lambda *_: 1.0)
+    assert "the moments grow" in cross_checked(late_star({"estimators.0.step_size": 0.45})).attrs["warnings"]
 
 
 def test_a_sweep_of_theory_alone_holds_it_in_place_of_the_simulation():
@@ -288,14 +305,15 @@ def test_reports_that_were_equalized_badly_are_not_taken_for_growth(steps):
     """Without feedback, nothing that the sink gets can make a head unstable."""
     setup = setup_of(late_star(TWO_HEADS | DRIFTING | {"steps": 60, "estimators.0.step_size": 0.003}))
     (schedule,) = tasks.schedules(setup, range(1))
-    of_step = schedule["moment"] >> 34
-    reports = (schedule["kind"] == TERM) & (schedule["gain"] == 1)
+    sink_read = (schedule["kind"] == READ) & (schedule["source"] == 0)
+    of_step = np.cumsum(sink_read)
+    reports = (schedule["kind"] == TERM) & np.isin(schedule["target"], [4, 5])  # as the sink holds them
     for number, step in enumerate(steps, 1):
         schedule["gain"][np.flatnonzero(reports & (of_step == step))[0]] = 100 * number
-    carrier, program = Carrier(setup, 0), program_of(setup, schedule, True)
-    curves = carrier.curves(program)
+    propagator, compiled = MomentPropagator(setup, 0), compile_schedule(setup, schedule, True)
+    curves = propagator.curves(compiled)
     assert curves.msd.max() > 100 * curves.msd[0]
-    assert not carrier.grows(program, curves)
+    assert not propagator.grows(compiled, curves)
 
 
 def test_a_few_schedules_seldom_hide_that_the_curve_is_still_falling():

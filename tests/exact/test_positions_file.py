@@ -2,9 +2,10 @@
 
 import pytest
 
+from tests.support import ring
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, SimulationWarning
-from wsnsim.scenario.files.positions import read_positions
+from wsnsim.files.positions import read_positions
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -44,6 +45,7 @@ def read(tmp_path):
         ("1.5,-2,\n30,4,\n", ("0", "1")),
         ("mac,x_location,y_location\n0a:1f,1.5,-2\n0a:20,30,4\n", ("0a:1f", "0a:20")),
         ("Easting (m),Northing (m),lat,lon\n1.5,-2,47,8\n30,4,47,8\n", ("0", "1")),
+        (",x,y\n,1.5,-2\n,30,4\n", ("0", "1")),
         ("x,y,z\n1.5,-2,1\n30,4,1\n", ("0", "1")),
     ],
 )
@@ -104,3 +106,30 @@ def test_node_limit(read, monkeypatch):
     for text in ("0,0\n1,1\n", GRAPHML):
         with pytest.raises(InputError, match="has 2 nodes"):
             read(text)
+
+
+def test_positions_in_other_units_are_not_taken_for_metres(read):
+    with pytest.raises(InputError, match="line 2: 'km'"):
+        read("id,x,y\n-,km,km\na,1,2")
+
+
+def test_a_summary_row_is_refused_under_any_title_of_the_ids(tmp_path):
+    (tmp_path / "sites").write_text("Site,x,y\nquay,5,9\nTotal,5,9")
+    with pytest.raises(InputError, match="line 3: 'Total' in column 'Site'"):
+        read_positions(str(tmp_path / "sites"), frozenset(["quay"]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "sensors"),
+    [
+        ({"network.sink": "tower"}, ["quay", "mill"]),
+        ({"timing.outages": [{"node": "mill", "from_s": 1}]}, ["quay", "tower", "mill"]),
+        ({"network.edges": [["quay", "mill"], ["mill", "sink"]]}, ["quay", "tower", "mill"]),
+        ({"network.sink": "1"}, ["0", "2"]),
+    ],
+)
+def test_a_column_of_names_gives_the_ids_if_the_scenario_uses_them(tmp_path, recwarn, keys, sensors):
+    (tmp_path / "sites").write_text("Kind,Site,x,y\npole,quay,5,9\nroof,tower,70,2\npole,mill,9,40")
+    scenario = ring({"network.positions_file": str(tmp_path / "sites"), **keys})
+    assert list(scenario.graph())[:-1] == sensors
+    assert any("numbered from 0" in str(each.message) for each in recwarn) == ("0" in sensors)

@@ -1,10 +1,12 @@
-"""A user's own process, the context of estimators and combiners, and errors in a user's code."""
+"""A user's own process."""
+
+import itertools
 
 import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PARAMETER, PERFECT, assert_same, fates, ring, run
+from tests.support import PARAMETER, PERFECT, assert_same, cross_checked, fates, ring, run, standard_errors
 
 
 def with_process(body, overrides=None, **keys):
@@ -30,7 +32,7 @@ def watch(network):
 @pytest.mark.parametrize("keys", [{}, {"tiers": [{"clustering": {"heads": [0, 2]}}], "timing.jitter_s": 2}])
 def test_a_process_that_only_looks_sees_each_update_and_changes_nothing(keys):
     watched = with_process(watch, keys | {"signal.drift_variance_per_s": 0.01, "link.noise_variance": 0.1}, runs=3)
-    dataset, alone = run(watched), run(watched.replace(processes=[]), engine="events")
+    dataset, alone = cross_checked(watched), run(watched.replace(processes=[]), engine="events")
     np.testing.assert_allclose(dataset["mean_error"], alone["mean_error"], atol=1e-12)
     if not keys:
         np.testing.assert_allclose(dataset["recorded"].sel(series="error"), alone["msd"].sel(estimator="bc-clms"))
@@ -61,7 +63,9 @@ def test_it_reads_ages_batteries_heads_and_who_is_alive():
         seen["error"] = np.sum(abs(PARAMETER - network.estimate(head="head-0")) ** 2)
 
     keys = {"timing": {"period_s": [1, 2, 9, 1], "outages": [{"node": 3, "from_s": 2}]}, "network.heads_m": [[1, 1]]}
-    dataset = run(with_process(body, keys | {"tiers": [{}]}, energy={"kind": "cc2420", "battery_j": 1, "sleep_a": 0}))
+    dataset = cross_checked(
+        with_process(body, keys | {"tiers": [{}]}, energy={"kind": "cc2420", "battery_j": 1, "sleep_a": 0})
+    )
     assert (seen["ages"].tolist(), seen["alive"].tolist()) == ([0.5, 1.5, 3.5, 2.5], [True, True, True, False])
     np.testing.assert_allclose(1 - seen["charges"], np.array([4, 2, 1, 2]) * 3 * 17.4e-3 * 256 / 250_000)
     assert (seen["heads"], seen["error"]) == ([4], pytest.approx(dataset["head_msd"].values[0, 0, 3]))
@@ -100,6 +104,76 @@ def test_a_new_period_leaves_the_offset_duty_cycle_clock_jitter_and_randomness_a
         assert len(np.unique(np.diff(times(**timing)).round(6))) == len(times(**timing)) - 1
 
 
+def nudge(network, first_s=0):
+    """Changes the period every second, by so little that the number of samples stays."""
+    yield network.wait(first_s)
+    for step in itertools.count():
+        network.set_period(0, 1 + 1e-9 * (step % 2))
+        yield network.wait(1)
+
+
+@pytest.mark.parametrize(
+    "timing",
+    [
+        {"jitter_s": 1e-3},
+        {"jitter_s": 1.5},
+        {"jitter_s": 0.2, "clock": {"drift_ppm": -1e4}},
+        {"jitter_s": 0.2, "offset_s": 10.9},
+    ],
+)
+@pytest.mark.parametrize("first_s", [0, 1e-4])
+def test_under_jitter_changes_of_period_neither_lose_nor_add_a_sample(timing, first_s):
+    awake_from_10_to_50_s = {"offset_s": 10, "duty_cycle": 0.5, "duty_period_s": 100}
+    scenario = with_process(lambda net: nudge(net, first_s), nodes=1, steps=65, timing=awake_from_10_to_50_s | timing)
+    assert len(sample_times(scenario, 0)) == 40
+
+
+def test_under_jitter_changes_of_period_keep_the_rate_of_random_sampling():
+    scenario = with_process(nudge, nodes=1, steps=1020, timing={"sampling": "poisson", "jitter_s": 1})
+    count = np.sum(np.array(sample_times(scenario, 0)) >= 20)
+    assert abs(count - 1000) < standard_errors(1000) * np.sqrt(1000)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        lambda network: network.wait(5) | network.wait(9),
+        lambda network: network.until(5) & network.wait(2),
+        lambda network: network.wait(0) & network.wait(5),
+        lambda network: network.update() & network.wait(5),
+        lambda network: (network.wait(7) | network.update()) & (network.until(9) | (network.wait(1) & network.wait(5))),
+    ],
+)
+def test_a_combined_wait_ends_first_in_its_instant(event):
+    def body(network):
+        yield event(network)
+        network.fail(0)
+
+    assert sample_times(with_process(body), 0) == [0, 1, 2, 3, 4]
+
+
+def test_waiting_until_a_time_that_has_come_lets_no_sample_go_first():
+    def body(network):
+        yield network.until(0)
+        network.fail(0)
+
+    assert sample_times(with_process(body), 0) == []
+
+
+def test_a_combined_wait_tells_which_event_ended_it():
+    seen = []
+
+    def body(network):
+        yield network.wait(0.5)
+        for seconds in (0.25, 5):
+            timeout = network.wait(seconds)
+            happened = yield network.update() | timeout
+            seen.append((network.time_s, timeout in happened))
+
+    cross_checked(with_process(body))
+    assert seen == [(0.75, True), (1, False)]
+
+
 def test_a_steered_sensor_reads_a_recordings_row_for_that_time_and_only_once(tmp_path):
     (tmp_path / "log.csv").write_text("t,u,d\n" + "".join(f"{row},1,{row}\n" for row in range(12)))
     read = []
@@ -117,7 +191,7 @@ def test_a_steered_sensor_reads_a_recordings_row_for_that_time_and_only_once(tmp
         network.set_period(0, 0.5)
 
     recording = {"file": tmp_path / "log.csv", "time_column": "t", "regressor_columns": ["u"], "target_column": "d"}
-    run(with_process(body, nodes=1, steps=12, sender=Spy(), signal={"recording": recording}))
+    cross_checked(with_process(body, nodes=1, steps=12, sender=Spy(), signal={"recording": recording}))
     assert read == [3, 6, 9, 10, 11]
 
 
@@ -127,7 +201,7 @@ def test_in_diffusion_it_has_to_name_a_head(ask):
         yield getattr(network, ask)()
 
     with pytest.raises(wsnsim.InputError, match="name a head"):
-        run(with_process(body, tiers=[{"mode": "diffusion", "clustering": "every-node"}]))
+        cross_checked(with_process(body, tiers=[{"mode": "diffusion", "clustering": "every-node"}]))
 
 
 def test_polling_every_sensor_each_period_is_their_own_sampling():
@@ -140,7 +214,9 @@ def test_polling_every_sensor_each_period_is_their_own_sampling():
             yield network.wait(1)
 
     polled = with_process(body, {"signal.drift_variance_per_s": 0.1}, link={"range_m": 320, "noise_variance": 0.08})
-    np.testing.assert_allclose(run(polled)["mean_error"], run(polled.replace(processes=[]))["mean_error"], atol=1e-12)
+    np.testing.assert_allclose(
+        cross_checked(polled)["mean_error"], cross_checked(polled.replace(processes=[]))["mean_error"], atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,7 +237,7 @@ def test_setting_a_power_is_giving_it_in_the_scenario(link, mac):
     steered = with_process(body, energy={"amplifier_efficiency": 0.5}, **keys)
     given = steered.replace({"link.transmit_power_w": [0.01, 0.04, 0.01, 0.01]}, processes=[])
     for name in ("mean_error", "fates", "node_energy_j"):
-        np.testing.assert_allclose(run(steered)[name], run(given)[name], atol=1e-12)
+        np.testing.assert_allclose(cross_checked(steered)[name], cross_checked(given)[name], atol=1e-12)
 
 
 @pytest.mark.parametrize(("from_s", "until_s"), [(2.5, 7.5), (3, 8)])
@@ -176,8 +252,8 @@ def test_failing_a_node_is_an_outage(from_s, until_s):
     steered = with_process(body, tiers=[{"clustering": {"heads": [0, 2]}}], steps=10)
     given = steered.replace({"timing.outages": [{"node": 0, "from_s": from_s, "until_s": until_s}]}, processes=[])
     for name in ("mean_error", "fates", "settled"):
-        np.testing.assert_array_equal(run(steered)[name], run(given)[name])
-    assert fates(run(steered)).sum() == 35
+        np.testing.assert_array_equal(cross_checked(steered)[name], cross_checked(given)[name])
+    assert fates(cross_checked(steered)).sum() == 35
 
 
 def test_a_process_gives_the_same_in_workers_and_in_a_sweep():
@@ -190,7 +266,7 @@ def test_a_process_gives_the_same_in_workers_and_in_a_sweep():
                 yield network.wait(1)
 
     scenario = ring(processes=[Dice()], runs=6, steps=5)
-    here = run(scenario)
+    here = cross_checked(scenario)
     assert_same(run(scenario, workers=2), here)
     swept = wsnsim.sweep(scenario, {"processes.dice.sides": [6, 20]}, workers=1).dataset["recorded"]
     np.testing.assert_array_equal(swept.isel({"processes.dice.sides": 0}).sel(series="d6"), here["recorded"][0])
@@ -213,105 +289,28 @@ def test_a_slip_with_the_handle_is_named(slip, message):
         yield slip(network)
 
     with pytest.raises(wsnsim.InputError, match=message):
-        run(with_process(body))
+        cross_checked(with_process(body))
 
 
 def test_a_process_that_is_no_generator_is_refused():
     with pytest.raises(wsnsim.InputError, match=r"processes.0: Own.run has no yield"):
-        run(with_process(lambda network: None))
+        cross_checked(with_process(lambda network: None))
 
 
-def test_an_estimator_learns_the_time_and_has_a_stream_at_each_head():
-    seen = []
+class PollFirst(wsnsim.Process):
+    count: int
 
-    class Timed(wsnsim.Estimator):
-        def update(self, state, window, context):
-            seen.append((context.node, context.time_s, context.random.random()))
-            return state
-
-    keys = {"link": PERFECT, "steps": 2, "runs": 2, "fusion": {"deadline_s": 0.25}, "estimators": [Timed()]}
-    run(ring(tiers=[{"clustering": {"heads": [0, 2]}}], **keys))
-    assert [each[:2] for each in seen] == [(0, 0.25), (2, 0.25), (0, 1.25), (2, 1.25)] * 2
-    assert len({each[2] for each in seen}) == 8
-    assert run(ring(**keys | {"fusion": {}})).attrs["engine"] == "events"
-    seen.clear()
-    Timed().fit([[1], [2]], [1, 2])
-    assert [each[1] for each in seen] == [0, 1]
-
-
-def test_a_third_parameter_of_another_name_is_left_alone():
-    class Scaled(wsnsim.Estimator):
-        def update(self, state, window, scale=2):
-            return state + scale
-
-    assert Scaled().fit([[1]], [1]).item() == 2
-
-
-@pytest.mark.parametrize(("mode", "senders"), [("combine", {4: [0, 2]}), ("diffusion", {0: [0, 2], 2: [2, 0]})])
-def test_a_combiner_knows_who_sent_what_and_keeps_a_state_at_each_head(mode, senders):
-    seen = {}
-
-    class OnlyTwo(wsnsim.Combiner):
-        def weights(self, reports, context):
-            context.state["calls"] = context.state.get("calls", 0) + 1
-            seen[context.node] = context.senders.tolist()
-            assert context.state["calls"] == context.time_s + 1
-            return context.senders == 2
-
-    dataset = run(
-        ring(link=PERFECT, runs=2, tiers=[{"clustering": {"heads": [0, 2]}, "mode": mode, "combiner": OnlyTwo()}])
-    )
-    assert seen == senders
-    np.testing.assert_allclose(dataset["msd"], dataset["head_msd"].sel(head="2"))
-
-
-class BadSender(wsnsim.Sender):
-    def decide(self, state, sample):
-        return 1 / (sample.node != 2 or sample.time_s < 3) > 0
-
-
-class BadEstimator(wsnsim.Estimator):
-    def update(self, state, window):
-        return state + 1 + 0 / int(3 - state[0].real)
-
-
-class BadCombiner(wsnsim.Combiner):
-    def weights(self, reports):
-        return 1 / 0
-
-
-class BadMac(wsnsim.Mac):
-    def access(self, radio):
-        yield radio.wait(5)
-        return 1 / (radio.slot - 1)
-
-
-class BadProcess(wsnsim.Process):
     def run(self, network):
-        yield network.wait(2.5)
-        network.record("x", 1 / 0)
+        for sensor in range(network.sensors):
+            network.set_period(sensor, None)
+        for turn in range(10**9):
+            network.sample(turn % self.count)
+            yield network.wait(1)
 
 
-@pytest.mark.parametrize(
-    ("keys", "note"),
-    [
-        ({"sender": BadSender()}, "In BadSender, at node 2, at the simulated time 3 s."),
-        ({"estimators": [BadEstimator()]}, "In BadEstimator, at node sink, at the simulated time 3 s."),
-        (
-            {"tiers": [{"clustering": {"heads": [1, 2]}, "mode": "diffusion", "every": 2, "combiner": BadCombiner()}]},
-            "In BadCombiner, at node 1, at the simulated time 1 s.",
-        ),
-        ({"mac": BadMac()}, "In BadMac, at node 1, at the simulated time 5e-09 s."),
-        ({"processes": [BadProcess()]}, "In BadProcess, at the simulated time 2.5 s."),
-    ],
-)
-def test_an_error_in_a_users_code_keeps_its_type_and_names_class_node_and_time(keys, note):
-    with pytest.raises(ZeroDivisionError) as caught:
-        run(ring(link=PERFECT, **keys))
-    assert caught.value.__notes__ == [note]
-
-
-def test_the_note_comes_back_from_a_worker_into_a_sweeps_failures():
-    points = [{}, {"sender": BadSender()}]
-    (failure,) = wsnsim.sweep(ring(runs=2), points=points, workers=2).failures
-    assert failure.endswith("In BadSender, at node 2, at the simulated time 3 s.")
+def test_sensors_that_are_never_polled_count_in_the_mean_age():
+    scenario = ring(nodes=6, link=PERFECT, steps=120)
+    every, two = (cross_checked(scenario.replace(processes=[PollFirst(count=count)])) for count in (6, 2))
+    assert two["node_age_s"].values[2:].tolist() == [60] * 4
+    assert two["mean_age_s"] == pytest.approx(two["node_age_s"].mean())
+    assert two["mean_age_s"] > 10 * every["mean_age_s"]

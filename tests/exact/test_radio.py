@@ -3,8 +3,8 @@ import pytest
 
 from tests.support import fates, ring, run
 from wsnsim import Link, Scenario
+from wsnsim.engines.events.base.packet import Fade, LinkNoise, Packet, scale_and_add
 from wsnsim.engines.events.medium.channel import fresh_noise
-from wsnsim.engines.events.packet import Fade, LinkNoise, Packet, scale_and_add
 from wsnsim.radio.energy import FirstOrder
 from wsnsim.radio.oqpsk import SNR_AT_SENSITIVITY, bit_error_rate
 from wsnsim.radio.path_loss import SPEED_OF_LIGHT_M_PER_S, friis_gain, log_distance_gain

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from wsnsim.core.philox import box_muller, fill_normals, philox
-from wsnsim.core.streams import Cells, Stream, normals, one_by_one
+from wsnsim.core.random.philox import box_muller, fill_normals, philox
+from wsnsim.core.random.streams import Cells, Stream, normals, one_by_one
 
 
 @numba.njit

@@ -1,10 +1,14 @@
 """Recorded readings become regressors and targets on the right node and sample number."""
 
+import warnings
+
 import numpy as np
 import pytest
 
+import wsnsim
+from tests.support import PERFECT
 from wsnsim.core.errors import InputError, SimulationWarning
-from wsnsim.scenario.files.recordings import read_recording
+from wsnsim.files.recordings import read_recording
 from wsnsim.sensing.recording import Recording
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -76,7 +80,6 @@ def test_standardizing_is_over_all_nodes(read):
         (["a,0,1,1", "a,1,2,1"], {"standardize": True}, "'d' is constant"),
         (["a,0,1,1"], {"regressor_columns": ["D"]}, "predicts itself"),
         (["a,0,2j,1", "a,1,2j,3"], {"intercept": True}, "'intercept' is zero or linearly dependent"),
-        (["a,0,1e20,1", "a,1,3e20,3"], {"intercept": True}, "set standardize"),
         (["a,0,1,1"], {"intercept": True}, "cannot determine 2 parameters"),
         (["a,0,1,1", "b,1,2,1"], {"lags": [1]}, "no node has 2 readings"),
         (["a,0,1,1"], {"lags": list(range(600))}, "fewer columns or lags"),
@@ -191,3 +194,106 @@ def test_several_columns_for_each_sensor_and_one_that_they_share(read):
 def test_refused_shapes(read, text, options, cause):
     with pytest.raises(InputError, match=cause):
         read([], header=text, **options)
+
+
+@pytest.mark.parametrize(("code", "step"), [(-200, 7), (-1, 1), (0, 0.125), (999, 3)])
+def test_a_frequent_code_is_found_near_the_data(read, code, step):
+    u = np.random.default_rng(0).permutation(300) * step + 2
+    rows = [f"a,{t},{u[t]},{2 * u[t] + 1}" if t % 4 else f"a,{t},{code},5" for t in range(300)]
+    with pytest.warns(SimulationWarning, match=f"{code} occurs 75 times in 'u'"):
+        read(rows)
+    with pytest.warns(SimulationWarning, match="75 of 300 readings"):
+        np.testing.assert_allclose(read(rows, missing=[code], **FIT).least_squares, [2, 1])
+
+
+def test_dry_hours_and_saturated_air_are_no_codes(read):
+    random = np.random.default_rng(0)
+    rain, humidity = np.maximum(random.normal(0, 3, 900), 0).round(1), np.minimum(random.normal(90, 9, 900), 100)
+    assert read([f"a,{t},{rain[t]},{humidity[t]:.0f}" for t in range(900)]).data.shape == (2, 900)
+
+
+def test_a_counter_among_the_sensors_is_announced_unless_they_are_listed(read):
+    rows, header = [f"{30 * t},{t % 40},{t * t % 7},{t * t % 5}" for t in range(60)], "time,epoch,hall,roof"
+    with pytest.warns(SimulationWarning, match="epoch, hall, roof are taken for sensors, but epoch only counts"):
+        read(rows, header, **WIDE)
+    assert read(rows, header, **WIDE, nodes=["hall", "roof"]).ids == ("hall", "roof")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "row"),
+    [
+        ("a,b\n1,3j\n2,6j\n4,12j", WIDE, [[-1, 0, 1], [-1, 2, 3]]),
+        ("Trial 4\na;b\nV;V\n1,5;3\n3;6\n6;12", WIDE, [[-1, 0, 1], [-1, 2, 3]]),
+        ("a\n1\n2\n4", WIDE, [[-1, 0, 1]]),
+        ("a,\n1,\n2,\n4,", WIDE, [[-1, 0, 1]]),
+        ("Values,\na,b\n1,3\n2,6", WIDE, [[-1, 0], [-1, 1]]),
+        ("u,d\n\n1,2\n\n2j,4j\n\n3,6", {"node_column": None}, [[0, 1, 2]]),
+        ("1 2\n3 6", {"node_column": None, "columns": ["u", "d"]}, [[0, 1]]),
+        ("node,u,d\nb,1,2\na,2,4\nb,3,6\nb,4,8", {}, [[0, -1, -1], [1, 2, 3]]),
+    ],
+)
+def test_without_a_time_column_rows_are_samples(read, text, options, row):
+    signal = read([], header=text, time_column=None, **options)
+    assert signal.row.tolist() == row
+    np.testing.assert_allclose(signal.least_squares, [2])
+
+
+def test_without_a_time_column_an_empty_line_is_a_gap(read):
+    with pytest.warns(SimulationWarning, match="lost samples, 1 in all"):
+        assert read(["1", "2", "", "8", "16"], "a", time_column=None, **WIDE).row.tolist() == [[-1, 0, -1, -1, 1]]
+
+
+@pytest.mark.parametrize("cell", ["ca. 1.5", "inf"])
+def test_a_bad_first_value_is_no_unit(read, cell):
+    with pytest.raises(InputError, match=f"line 2: '{cell}'"):
+        read([cell, "2", "4"], "a", time_column=None, **WIDE)
+
+
+def test_without_a_time_column_each_row_needs_its_node(read):
+    with pytest.raises(InputError, match="line 3: may be a sample of any node"):
+        read(["a,1,2", ",2,4", "a,3,6"], "node,u,d", time_column=None)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ('"TOA5","x"\ntime,u,d\nTS,V,m2\n"",Avg,Avg\n2024-01-05 00:00,1,2\n2024-01-05 01:00,3,6', {}),
+        ("time;u;d;state\n[s];[1/s];[%];text\n0;1;2;on\n5;3;6;on", {}),
+        ('"time","u","d"\n"1",0,1,2\n"2",10,3,6', {}),
+        ('"time" "u" "d"\n"4" 0 1 2\n"9" 10 3 6', {}),
+        ('"","time","u","d"\n"1",0,1,2\n"2",10,3,6', {}),
+        (
+            "#YY MM DD hh mm u d z\n#yr mo dy hr mn m m m\n2024 01 05 00 00 1 2 MM\n2024 01 05 00 10 3 6 7",
+            {"time_column": ["YY", "MM", "DD", "hh", "mm"], "missing": ["MM"]},
+        ),
+        ("# time u d note\n0 1 2 u\n1 3 6 d", {}),
+    ],
+    ids=range(7),
+)
+def test_units_names_of_rows_and_words_that_are_also_names_of_columns(read, text, options):
+    signal = read([], header=text, node_column=None, **options)
+    assert (signal.row.tolist(), signal.data.tolist()) == ([[0, 1]], [[1, 3], [2, 6]])
+
+
+def test_names_of_rows_that_may_be_data_are_announced(read):
+    with pytest.warns(SimulationWarning, match="May, June are taken for names of rows"):
+        assert read(['"May",0,1,2', '"June",1,3,6'], '"time","u","d"', node_column=None).data[0].tolist() == [1, 3]
+    with pytest.raises(InputError, match="has 4 cells"):
+        read(["0,1,2,5", "1,3,6,5"], "time,u,d", node_column=None)
+
+
+def test_a_result_shows_its_sensors_and_its_scenario_takes_all_of_another_recording(tmp_path):
+    def write(name, readings):
+        (tmp_path / name).write_text("hall,roof\n" + "".join(f"{t * t % 7},{t % 3}\n" for t in range(readings)))
+        return str(tmp_path / name)
+
+    signal, longer = {"recording": {"file": write("short", 20), **WIDE}}, {"signal.recording.file": write("long", 50)}
+    scenario = wsnsim.Scenario(runs=1, signal=signal, link=PERFECT, estimators=[{"kind": "nlms"}])
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        whole, part = (wsnsim.run(each, workers=1) for each in (scenario, scenario.replace(steps=10)))
+    assert "hall, roof" in str(whole)
+    assert (whole.scenario.steps, whole.scenario.replace(longer).steps) == (20, 50)
+    assert part.scenario.replace(longer).steps == 10
+    write("short", 30)
+    with pytest.warns(SimulationWarning, match="has changed.*all 30 readings, not 20"):
+        assert whole.scenario.replace(steps=None).steps == 30

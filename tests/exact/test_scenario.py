@@ -9,8 +9,8 @@ import wsnsim
 from tests.support import paper, ring
 from wsnsim import InputError, Scenario
 from wsnsim.cli.arguments import parse_grid, parse_point, parse_settings
+from wsnsim.core import memory
 from wsnsim.scenario.loading import preset_names
-from wsnsim.study.running import memory
 
 K_MEANS = {"clustering": {"kind": "k-means", "clusters": 2}}
 BAD = [

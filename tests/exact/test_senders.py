@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, fates, ring, run, windows_of
+from tests.support import PERFECT, cross_checked, fates, ring, run, windows_of
 
 CENSORING = {"kind": "censoring", "threshold": 0.6}
 BITS = 8 * 32
@@ -23,7 +23,7 @@ class Listener(wsnsim.Sender):
 def heard_in(scenario):
     """By node and time: the estimate's error. Also the dataset."""
     Listener.heard.clear()
-    dataset = run(scenario.replace(sender=Listener()))
+    dataset = cross_checked(scenario.replace(sender=Listener()))
     return {(node, time): scenario.signal.parameter - estimate for node, time, estimate in Listener.heard}, dataset
 
 
@@ -34,13 +34,13 @@ def error_after(dataset, step, estimator=0):
 def test_a_sender_that_sends_everything_and_a_downlink_change_no_sample():
     plain = ring({"link.estimation_error_variance": 0.1})
     looped = plain.replace({"fusion.broadcast_every": 2}, sender=Listener())
-    np.testing.assert_allclose(run(looped)["mean_error"], run(plain)["mean_error"], atol=1e-12)
+    np.testing.assert_allclose(cross_checked(looped)["mean_error"], cross_checked(plain)["mean_error"], atol=1e-12)
 
 
 def test_censoring_sends_just_the_samples_that_are_predicted_badly_and_pays_for_no_other():
     scenario = ring(link=PERFECT, energy="first-order", mac="tdma", fusion={"deadline_s": 0.5})
     large = sum((abs(window.measurements) > 0.6).sum() for window in windows_of(scenario))
-    censored, whole = run(scenario.replace(sender=CENSORING)), run(scenario)
+    censored, whole = cross_checked(scenario.replace(sender=CENSORING)), cross_checked(scenario)
     assert fates(censored)[["used", "withheld"]].tolist() == [large, 200 - large]
     assert (censored["transmissions"], censored["delivery_ratio"]) == (large, 1)
     assert censored["energy_j"] == pytest.approx(whole["energy_j"].item() * large / 200)
@@ -67,7 +67,7 @@ def test_what_is_no_sample_is_refused(answer):
             return answer(sample)
 
     with pytest.raises(wsnsim.InputError, match=r"sender: Odd.decide gave .* at node 0, at 0 s"):
-        run(ring(sender=Odd()))
+        cross_checked(ring(sender=Odd()))
 
 
 @pytest.mark.parametrize(("leader", "place"), [(None, 0), ("bc-clms", 1)])
@@ -87,7 +87,7 @@ def test_every_sensor_hears_the_leaders_estimate_in_one_frame_from_each_node_on_
     for (_, time_s), error in errors.items():
         expected = error_after(dataset, int(time_s) // 4 * 4, place) if time_s >= 4 else plain.signal.parameter
         np.testing.assert_allclose(error, expected, atol=1e-12)
-    assert dataset["transmissions"] - run(plain)["transmissions"] == 2 * frames
+    assert dataset["transmissions"] - cross_checked(plain)["transmissions"] == 2 * frames
     assert dataset["broadcast_fates"].sel(fate="used") == dataset["broadcast_fates"].sum() == 2 * 4
 
 
@@ -97,18 +97,18 @@ def test_a_head_broadcasts_its_own_estimate_and_pays_to_reach_its_farthest_membe
     errors, dataset = heard_in(plain.replace({"fusion.broadcast_every": 1}))
     assert np.sum(abs(errors[2, 4]) ** 2) == pytest.approx(dataset["head_msd"].values[0, 0, 3])
     np.testing.assert_array_equal(errors[0, 4], errors[2, 4])
-    extra_j = (dataset["node_energy_j"] - run(plain)["node_energy_j"]).sum("use")
+    extra_j = (dataset["node_energy_j"] - cross_checked(plain)["node_energy_j"]).sum("use")
     np.testing.assert_allclose(extra_j, 5 * BITS * np.array([50e-9 + 10e-12 * 30**2, 50e-9, 50e-9]))
 
 
 def test_a_sleeping_radio_wakes_for_a_broadcast_and_no_longer():
-    dataset = run(ring({"fusion.broadcast_every": 10}, link=PERFECT, energy="cc2420"))
+    dataset = cross_checked(ring({"fusion.broadcast_every": 10}, link=PERFECT, energy="cc2420"))
     np.testing.assert_allclose(dataset["node_energy_j"].sel(use="listen"), 5 * 3 * 18.8e-3 * BITS / 250_000)
 
 
 def test_a_broadcast_contends_like_any_frame():
     def counts(mac):
-        dataset = run(ring({"fusion.broadcast_every": 1}, nodes=1, link=PERFECT, mac=mac))
+        dataset = cross_checked(ring({"fusion.broadcast_every": 1}, nodes=1, link=PERFECT, mac=mac))
         return fates(dataset)["collided"], dataset["broadcast_fates"].sel(fate="collided")
 
     assert counts("aloha") == (50, 50)
@@ -121,7 +121,7 @@ def test_the_leader_is_named_and_censoring_by_nothing_is_warned_of():
     with pytest.warns(wsnsim.SimulationWarning, match="sensors hear no estimate"):
         result = wsnsim.run(ring(sender=CENSORING), workers=1)
     assert "sender" in result.summary()["estimators"]["clms"]["theory_note"]
-    with pytest.raises(wsnsim.InputError, match="sender: the slotted engine cannot"):
+    with pytest.raises(wsnsim.InputError, match=r"sender\.kind: the slotted engine cannot"):
         run(ring(sender=CENSORING), engine="slotted")
     with pytest.raises(wsnsim.InputError, match=r"fusion.broadcast_estimator: .* Did you mean 'bc-clms'"):
         ring({"fusion.broadcast_estimator": "bcclms"})
@@ -131,7 +131,7 @@ def test_the_leader_is_named_and_censoring_by_nothing_is_warned_of():
 def test_listeners_behind_a_lost_broadcast_are_counted(tiers):
     network = {"edges": [[0, 1], [1, 2], [2, "sink"]], "routing": "fewest-hops"}
     link = {"kind": "digital", "success_probability": 0.7}
-    data = run(ring({"fusion.broadcast_every": 1}, network=network, link=link, tiers=tiers))
+    data = cross_checked(ring({"fusion.broadcast_every": 1}, network=network, link=link, tiers=tiers))
     listeners = 4 if tiers else 3  # node 2 forwards for the relay, and is its member too
     assert data["broadcast_fates"].sum() == listeners * 50 and data["broadcast_fates"].sel(fate="no_route") > 0
 
@@ -145,9 +145,9 @@ def test_a_broadcast_is_rounded_clipped_and_real_as_the_link_and_the_signal_are(
             return sample
 
     keys = {"fusion.broadcast_every": 1, "signal.values": "real", "signal.parameter": [0.4, 3]}
-    run(ring(keys, sender=Spy()))
+    cross_checked(ring(keys, sender=Spy()))
     assert np.any(heard) and not np.imag(heard).any()
     heard.clear()
     link = PERFECT | {"quantizer": {"bits": 3, "full_scale": 4}}
-    data = run(ring(keys, link=link, sender=Spy()))
+    data = cross_checked(ring(keys, link=link, sender=Spy()))
     assert set(np.real(heard[4:]).ravel() % 1) == {0.5} and data["message_clipped"] == 0

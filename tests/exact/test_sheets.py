@@ -10,10 +10,11 @@ from scipy.sparse import csc_array
 
 from tests.support import ring
 from wsnsim import InputError
-from wsnsim.scenario.files.links import read_links
-from wsnsim.scenario.files.positions import read_positions
+from wsnsim.core import limits, memory
+from wsnsim.files.links import read_links
+from wsnsim.files.positions import read_positions
 
-pytestmark = pytest.mark.filterwarnings("error::wsnsim.SimulationWarning")
+pytestmark = pytest.mark.filterwarnings("error::wsnsim.SimulationWarning", "error:.*spmatrix")
 
 PLACES = [["id", "x", "y"], ["a, b", 1.234, -2], [7, 30, 1 / 3]]
 POINTS = np.array([[1.234, -2], [30, 1 / 3]])
@@ -27,7 +28,7 @@ def cell(value):
 
 @pytest.fixture
 def workbook(tmp_path):
-    def write(**sheets):
+    def write(stray="", **sheets):
         relations = f"{SCHEMAS}/officeDocument/2006/relationships"
 
         def links(kind, targets):
@@ -41,6 +42,7 @@ def workbook(tmp_path):
             book.writestr("xl/_rels/workbook.xml.rels", links("worksheet", {n: f"worksheets/{n}.xml" for n in sheets}))
             for name, rows in sheets.items():
                 data = "".join(f'<row r="{n}">{"".join(map(cell, row))}</row>' for n, row in enumerate(rows, 1))
+                data += f'<row><c r="{stray}" t="str"><v> </v></c></row>' if stray else ""
                 book.writestr(f"xl/worksheets/{name}.xml", f"<worksheet><sheetData>{data}</sheetData></worksheet>")
         return str(tmp_path / "book.xlsx")
 
@@ -49,8 +51,8 @@ def workbook(tmp_path):
 
 @pytest.fixture
 def mat(tmp_path):
-    def write(**variables):
-        savemat(tmp_path / "data.mat", variables)
+    def write(compress=False, **variables):
+        savemat(tmp_path / "data.mat", variables, do_compression=compress)
         return str(tmp_path / "data.mat")
 
     return write
@@ -105,3 +107,26 @@ def test_unusable_files(mat, workbook, tmp_path):
             file.truncate(200)
         with pytest.raises(InputError, match="cut short or damaged"):
             read_positions(path)
+
+
+def test_a_far_blank_cell_is_passed_over_up_to_the_limit(workbook, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
+    assert_places(workbook(stray="Z5000", Places=PLACES))
+    with pytest.raises(InputError, match="sheet 'Places' spans 6,000 × 26 cells"):
+        read_positions(workbook(stray="Z6000", Places=PLACES))
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        read_positions(workbook(stray="XFD1048576", Places=PLACES))
+
+
+def test_the_limit_holds_for_a_matlab_file_when_unpacked(mat, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
+    assert_places(mat(compress=True, **COLUMNS))
+    with pytest.raises(InputError, match="larger than 1 MiB when unpacked;"):
+        read_positions(mat(compress=True, x=np.zeros(70_000), rest={"y": np.zeros(70_000)}))
+    with pytest.raises(InputError, match="its table spans 70,000 × 2 cells"):
+        read_positions(mat(x=np.zeros(70_000, np.uint8), y=np.zeros(70_000, np.uint8)))
+    with pytest.raises(InputError, match="its matrix spans 20,000 × 30 cells"):
+        read_links(mat(shares=csc_array(([0.5], ([0], [1])), shape=(20_000, 30))))
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 4 * 10**9)
+    with pytest.raises(InputError, match="to a list of the links that exist"):
+        read_links(mat(shares=csc_array(([0.5], ([0], [1])), shape=(20_000, 20_000))))

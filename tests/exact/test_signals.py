@@ -7,39 +7,14 @@ import pytest
 import xarray as xr
 
 import wsnsim
-from tests.exact.test_engines import EVERY_KIND
-from tests.support import PERFECT, assert_same, ring, run, windows_of
-from wsnsim.engines.events import meter
-from wsnsim.engines.slotted import engine as slotted
-
-REAL = {"signal.values": "real", "signal.parameter": [0.6, -0.7, 0.4]}
-NOISY = {"signal.regressor_noise_variance": [0.1, 0, 0.3, 0.2], "signal.impulses": {"probability": 0.1, "variance": 4}}
-HEADS = {"clustering": {"kind": "k-means", "clusters": 2}}
-
-
-class Turning(wsnsim.Source):
-    """A delay line, and a truth that turns from a random phase."""
-
-    rate: float = 0.01
-    block: int = 1
-
-    def truth(self, random, times_s):
-        return np.cos(self.rate * times_s[:, None] + random.uniform(0, 6, 3))
-
-    def regressors(self, random, node):
-        inputs = np.zeros(2)
-        while True:
-            inputs = np.append(inputs[-2:], random.normal(size=self.block))
-            rows = np.lib.stride_tricks.sliding_window_view(inputs, 3)[:, ::-1]
-            yield rows[0] if self.block == 1 else rows
+from tests.ingredients import EVERY_KIND, HEADS, NOISY, REAL, Turning
+from tests.support import PERFECT, assert_same, cross_checked, ring, run, stacked, windows_of
+from wsnsim.engines.events.nodes import sample_stream as meter
+from wsnsim.engines.slotted import star
 
 
 def sourced(source, overrides=None, **keys):
     return ring({"signal": {"source": source}} | (overrides or {}), **keys)
-
-
-def stacked(windows, name):
-    return np.concatenate([getattr(window, name) for window in windows])
 
 
 @pytest.mark.parametrize(
@@ -66,7 +41,7 @@ def test_both_engines_give_the_same_result(overrides):
 def test_real_data_stays_real_over_hops_and_between_heads(mode):
     keys = {"tiers": [HEADS | {"mode": mode}], "link.estimation_error_variance": 0.1, "link.range_m": 900}
     keys |= {"signal.drift_variance_per_s": 0.01, "timing.sampling": "poisson"}
-    error = run(ring(REAL | NOISY | keys, estimators=EVERY_KIND[:5]))["mean_error"]
+    error = cross_checked(ring(REAL | NOISY | keys, estimators=EVERY_KIND[:5]))["mean_error"]
     assert error.sel(part="real").all() and not error.sel(part="imag").any()
 
 
@@ -127,7 +102,7 @@ def test_information_counts_impulses_and_noisy_regressors():
             seen.append(reports.information.sum())
             return reports.information
 
-    run(ring(NOISY, link=PERFECT, tiers=[HEADS | {"combiner": Watching()}]))
+    cross_checked(ring(NOISY, link=PERFECT, tiers=[HEADS | {"combiner": Watching()}]))
     assert seen[0] == pytest.approx(np.sum(1 / (0.05 + 0.4 + np.array([0.1, 0, 0.3, 0.2]))))
 
 
@@ -147,7 +122,7 @@ def test_a_source_gives_a_delay_line_that_measures_its_truth_of_the_moment(engin
 @pytest.mark.parametrize("engine", ["slotted", "events"])
 def test_a_source_depends_on_no_block_size(engine, monkeypatch):
     whole = run(sourced(Turning(), runs=3), engine=engine)
-    monkeypatch.setattr(slotted, "_NUMBERS_AT_ONCE", 7 * 16)
+    monkeypatch.setattr(star, "_NUMBERS_AT_ONCE", 7 * 16)
     monkeypatch.setattr(meter, "_NUMBERS_HELD", 1)
     np.testing.assert_allclose(run(sourced(Turning(block=13), runs=3), engine=engine)["msd"], whole["msd"], rtol=1e-10)
 

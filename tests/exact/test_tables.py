@@ -9,10 +9,10 @@ import pytest
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, SimulationWarning
-from wsnsim.scenario.files import grid
-from wsnsim.scenario.files.cells import natural_order, node_id
-from wsnsim.scenario.files.tables import read_table
-from wsnsim.scenario.files.text import digest, read_bytes, read_text
+from wsnsim.files.tables import splitting
+from wsnsim.files.tables.cells import natural_order, node_id
+from wsnsim.files.tables.reader import read_table
+from wsnsim.files.text import digest, read_bytes, read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -135,7 +135,7 @@ def test_doubtful_tables_are_refused(text, cause):
 
 
 def test_a_long_table_keeps_every_digit_and_line_across_blocks(monkeypatch):
-    monkeypatch.setattr(grid, "_BLOCK_CELLS", 0)
+    monkeypatch.setattr(splitting, "_BLOCK_CELLS", 0)
     values = np.random.default_rng(0).standard_normal(2500).tolist()
     ids = ["a"] * 2499 + ["a name that is longer than the room first tried"]
     read = table("node_id,value\n" + "".join(f"{name},{value!r}\n\n" for name, value in zip(ids, values, strict=True)))

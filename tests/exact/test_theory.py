@@ -6,7 +6,7 @@ import wsnsim
 from tests.support import PERFECT, Spy, paper, ring, run
 from wsnsim import Scenario
 from wsnsim.scenario.model import setup_of
-from wsnsim.theory.moments import link_moments
+from wsnsim.theory.closed_form.link_moments import link_moments
 
 CASES = {
     "fading": paper(),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, fates, ring, run, windows_of
+from tests.support import PERFECT, cross_checked, fates, ring, run, windows_of
 from wsnsim.sensing.clock import next_slot_ns
 
 
@@ -38,7 +38,7 @@ def test_at_one_instant_the_order_is_sample_arrive_fuse():
 def test_a_deadline_waits_for_packets_that_are_not_too_late():
     scenario = plain({"timing.delay_s": [0.3, 0.31], "fusion.deadline_s": 0.3}, steps=3)
     assert ages(scenario) == [[0.3], [1.3, 0.3], [1.3, 0.3]]
-    strict = run(scenario.replace({"fusion.max_age_s": 0.3}))
+    strict = cross_checked(scenario.replace({"fusion.max_age_s": 0.3}))
     assert strict["fates"].sel(fate=["used", "stale", "in_flight"]).values.tolist() == [[3, 0, 0], [0, 2, 1]]
 
 
@@ -59,14 +59,14 @@ def test_a_quorum_counts_different_nodes_and_times_out():
 
 def test_age_weights_scale_a_packets_share_of_the_update():
     late = plain({"timing.delay_s": 2, "link.noise_variance": 0.1}, steps=30)
-    weighted = run(late.replace({"fusion.age_half_life_s": 1}))
+    weighted = cross_checked(late.replace({"fusion.age_half_life_s": 1}))
     np.testing.assert_allclose(
-        weighted["mean_error"], run(late.replace({"estimators.*.step_size": 0.005}))["mean_error"]
+        weighted["mean_error"], cross_checked(late.replace({"estimators.*.step_size": 0.005}))["mean_error"]
     )
 
 
 def test_latency_and_age_of_information_by_hand():
-    dataset = run(plain({"timing.delay_s": [0, 0.25]}, steps=4))
+    dataset = cross_checked(plain({"timing.delay_s": [0, 0.25]}, steps=4))
     np.testing.assert_allclose(dataset["node_latency_s"], [0, 0.25])
     # The second node's age climbs from 0 to 1.25, twice from 0.25 to 1.25, and then to 1.
     np.testing.assert_allclose(dataset["node_age_s"], [0.5, (1.25**2 / 2 + 2 * 0.75 + 0.75 * 0.625) / 4])
@@ -116,7 +116,7 @@ def test_a_jump_is_seen_by_the_sample_taken_at_its_time():
 @pytest.mark.parametrize("mac", ["ideal", "aloha", "slotted-aloha", "tdma", "csma"])
 def test_a_trace_has_the_fates_of_the_untraced_run(mac):
     scenario = ring({"mac.kind": mac, "timing.sampling": "poisson", "period_s": 0.005}, steps=200)
-    packets, counted = wsnsim.trace(scenario).packets, run(scenario)["fates"].to_series()
+    packets, counted = wsnsim.trace(scenario).packets, cross_checked(scenario)["fates"].to_series()
     assert packets.groupby(["node", "fate"], observed=True).size().to_dict() == counted[counted > 0].to_dict()
 
 
@@ -126,7 +126,7 @@ def test_periods_in_a_whole_ratio_stay_in_step(period_s, ratio):
     """Every sample that falls on a step is used at that very step, and its delay is three steps exactly."""
     timing = {"period_s": ratio * period_s, "delay_s": 3 * period_s}
     scenario = plain(nodes=1, steps=603, period_s=period_s, timing=timing, fusion={"max_age_s": 3 * period_s})
-    assert fates(run(scenario))["used"] == 600 // max(ratio, 1)
+    assert fates(cross_checked(scenario))["used"] == 600 // max(ratio, 1)
 
 
 def test_duty_periods_outages_jumps_and_resynchronization_stay_in_step_with_a_rounded_period():
@@ -181,13 +181,13 @@ def test_a_users_clock_with_a_list_for_the_sensors_still_runs_with_dedicated_hea
 def test_fractions_of_a_period_that_add_up_do_not_come_late(period_s, offset, delay, deadline):
     timing = {"offset_s": offset * period_s, "delay_s": delay * period_s}
     fusion = {"deadline_s": deadline * period_s, "max_age_s": delay * period_s}
-    assert fates(run(plain(nodes=1, period_s=period_s, timing=timing, fusion=fusion)))["used"] == 5
+    assert fates(cross_checked(plain(nodes=1, period_s=period_s, timing=timing, fusion=fusion)))["used"] == 5
 
 
 @pytest.mark.parametrize("period_s", [1 / 7, 1 / 60])
 def test_tiers_whose_delays_fill_a_period_do_so_in_any_unit(period_s):
     def curve(period_s):
         tiers = [{"clustering": {"heads": heads}, "feedback": True, "delay_s": period_s / 4} for heads in ([0, 2], [2])]
-        return run(plain(nodes=4, steps=20, period_s=period_s, tiers=tiers))["msd"]
+        return cross_checked(plain(nodes=4, steps=20, period_s=period_s, tiers=tiers))["msd"]
 
     np.testing.assert_allclose(curve(period_s), curve(1))

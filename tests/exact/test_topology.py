@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, ring, run
+from tests.support import PERFECT, cross_checked, ring
 
 
 def positions(scenario, run=0):
@@ -61,14 +61,14 @@ def test_a_users_graph_gives_positions_roles_and_links():
     nx.set_node_attributes(graph, {"base": "sink", "h": "head"}, "role")
     scenario = ring({"network.routing": "fewest-hops"}, network=graph, link=PERFECT, tiers=[{}])
     assert set(scenario.graph().edges) == {("s2", "s1"), ("s1", "h"), ("h", "base")}
-    assert run(scenario)["node"].values.tolist() == ["h", "s1", "s2"]
+    assert cross_checked(scenario)["node"].values.tolist() == ["h", "s1", "s2"]
 
 
 def test_a_head_reports_through_sensors_unless_its_tier_has_a_link_of_its_own():
     network = {"positions_m": [[100, 0], [200, 0]], "routing": "fewest-hops"}
     scenario = ring(network=network, link={"range_m": 120, "fading": "none"}, tiers=[{"clustering": {"heads": [1]}}])
     assert set(scenario.graph().edges) == {("0", "1"), ("1", "0"), ("0", "sink")}
-    assert run(scenario)["message_fates"].sel(fate="used") == 50
+    assert cross_checked(scenario)["message_fates"].sel(fate="used") == 50
     assert set(scenario.replace({"tiers.0.link.range_m": 121}).graph().edges) == {("0", "1")}
 
 
@@ -76,4 +76,4 @@ def test_the_graph_that_comes_out_goes_back_in():
     scenario = ring({"network.heads_m": [[100, 0], [-100, 0]], "tiers": [{}]}, nodes=5)
     again = scenario.replace(network=wsnsim.Network.from_graph(scenario.graph()))
     assert nx.utils.graphs_equal(again.graph(), scenario.graph())
-    np.testing.assert_array_equal(run(again)["msd"], run(scenario)["msd"])
+    np.testing.assert_array_equal(cross_checked(again)["msd"], cross_checked(scenario)["msd"])

@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 import wsnsim
 from tests.lowest.pins import pins
 from tests.support import assert_on_theory
-from wsnsim.report.figures import OF_A_RUN
+from wsnsim.report.figures.catalog import OF_A_RUN
 
 FORMATS = ["--figures", "png,pdf,svg"]
 SMALL = ["--set", "runs=4", "--set", "steps=60"]

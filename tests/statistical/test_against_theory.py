@@ -3,17 +3,25 @@ import pytest
 
 import wsnsim
 from tests.benchmarks import baselines
-from tests.support import PERFECT, assert_mean, assert_on_theory, assert_share, bias_misses, paper, ring, run
+from tests.support import (
+    PERFECT,
+    assert_mean,
+    assert_on_theory,
+    assert_share,
+    bias_misses,
+    cross_checked,
+    paper,
+    ring,
+)
 from wsnsim import Scenario
 from wsnsim.scenario.model import setup_of
-from wsnsim.theory.curves import learning_curve
-from wsnsim.theory.prediction import statistics
-from wsnsim.theory.recursion import Recursion
+from wsnsim.theory.closed_form.curves import learning_curve
+from wsnsim.theory.closed_form.recursion import Recursion, Statistics
 
 
 @pytest.mark.parametrize("preset", ["paper-fading", "paper-link-failure"])
 def test_presets(preset):
-    dataset = run(Scenario.load(preset, runs=2000))
+    dataset = cross_checked(Scenario.load(preset, runs=2000))
     assert_on_theory(dataset)
     assert dataset["settled"].all()
     for node, share in wsnsim.predict(preset).success_probability.items():
@@ -72,16 +80,16 @@ def random_scenario(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_random_scenarios(seed):
-    assert_on_theory(run(random_scenario(seed)))
+    assert_on_theory(cross_checked(random_scenario(seed)))
 
 
 @pytest.mark.parametrize("share", [0.9, 1.1])
 def test_first_steps_on_both_sides_of_the_mean_square_limit(share):
     """Over a few steps every moment is finite, so even an unstable recursion can be checked."""
     scenario = paper({"estimators.*.step_size": share * 0.2729}, runs=100_000, steps=3)
-    recursion = Recursion(statistics(setup_of(scenario), scenario.estimators[1]), share * 0.2729)
+    recursion = Recursion(Statistics(setup_of(scenario), scenario.estimators[1]), share * 0.2729)
     curve, _ = learning_curve(recursion, [(0, np.array(scenario.signal.parameter))], 0, 200)
-    assert_mean(run(scenario)["run_steady_msd"].values[1], curve[2])
+    assert_mean(cross_checked(scenario)["run_steady_msd"].values[1], curve[2])
     assert (curve[-1] > 1e3 * curve[20]) == (share > 1)
 
 
@@ -100,7 +108,10 @@ class Slipped(wsnsim.BcClms):
 @pytest.mark.parametrize("slip", ["none", "g", "conjugate"])
 def test_the_comparison_with_theory_catches_slips(slip):
     right = ring(runs=40, steps=300, estimators=[wsnsim.BcClms(step_size=0.02)])
-    dataset, theory = run(right.replace(estimators=[Slipped(step_size=0.02, slip=slip)])), run(right)
+    dataset, theory = (
+        cross_checked(right.replace(estimators=[Slipped(step_size=0.02, slip=slip)])),
+        cross_checked(right),
+    )
     for name in ("theory_msd", "theory_mean_error"):
         dataset[name].values = theory[name].values
     if slip == "none":
@@ -113,7 +124,7 @@ def test_the_comparison_with_theory_catches_slips(slip):
 @pytest.mark.parametrize("preset", ["paper-fading", "paper-link-failure"])
 def test_online_compensation_ends_within_half_a_db_of_the_known_one(preset):
     online = wsnsim.BcClms(name="online", step_size=0.003, link_noise_variance="online")
-    dataset = run(Scenario.load(preset, {"estimators.0": online}))
+    dataset = cross_checked(Scenario.load(preset, {"estimators.0": online}))
     difference = wsnsim.Result(dataset).compare("online", "bc-clms")
     assert -0.5 < difference.low_db < difference.high_db < 0.5
     assert bias_misses(dataset, "online") <= 1
@@ -121,7 +132,7 @@ def test_online_compensation_ends_within_half_a_db_of_the_known_one(preset):
 
 def test_bc_rls_removes_the_bias_that_rls_shares_with_clms():
     estimators = [wsnsim.Rls(forgetting_factor=1), wsnsim.BcRls(forgetting_factor=1), wsnsim.Clms(step_size=0.003)]
-    dataset = run(paper(runs=200, estimators=estimators))
+    dataset = cross_checked(paper(runs=200, estimators=estimators))
     assert bias_misses(dataset, "bc-rls") <= 1
     assert bias_misses(dataset, "rls", dataset["theory_bias"].sel(estimator="clms").values) <= 1
     assert not dataset["diverged_runs"].any()
@@ -130,7 +141,9 @@ def test_bc_rls_removes_the_bias_that_rls_shares_with_clms():
 @pytest.mark.parametrize(("correlation", "steps"), [(0.9, 470), (0.99, 530), (0.999, 870)])
 def test_correlated_fading_slows_convergence_by_the_reference_figures(correlation, steps):
     """The reference is itself simulated and rounded, so the curve must pass −20 dB within a tenth of it."""
-    curve = run(paper({"link.fading.correlation": correlation}, runs=2000, steps=1000))["msd"].sel(estimator="bc-clms")
+    curve = cross_checked(paper({"link.fading.correlation": correlation}, runs=2000, steps=1000))["msd"].sel(
+        estimator="bc-clms"
+    )
     assert curve.sel(step=round(0.9 * steps)) > 0.01 > curve.sel(step=round(1.1 * steps))
 
 
@@ -143,7 +156,7 @@ def test_a_common_delay_adds_length_times_drift_times_delay():
         runs=150,
     )
     on_time = 10 ** (wsnsim.predict(scenario).estimators["clms"].steady_msd_db / 10)
-    late = run(scenario.replace({"timing.delay_s": 3}))["run_steady_msd"].values[0]
+    late = cross_checked(scenario.replace({"timing.delay_s": 3}))["run_steady_msd"].values[0]
     assert_mean(late, on_time + 3 * 2e-3 * 3)
     assert late.mean() > 1.5 * on_time
 

@@ -6,7 +6,7 @@ import pytest
 import wsnsim
 from tests.benchmarks import baselines
 from tests.benchmarks.networks import diffusion_ring
-from tests.support import assert_mean, run
+from tests.support import assert_mean, cross_checked, run
 
 EXACT_DB = {  # the agents' mean MSD after 100 steps, and over the last fifth of 1,000
     "adapt-then-combine": {"complex": (-17.482, -39.275), "real": (-17.472, -39.272)},
@@ -35,7 +35,7 @@ def test_the_preset_gives_the_exact_figures(strategy, values):
 
 def test_marked_heads_and_a_spare_sink_are_the_same_ring():
     marked, preset = (
-        run(each)
+        cross_checked(each)
         for each in (diffusion_ring(seed=1, runs=2, steps=30), wsnsim.Scenario.load("diffusion", runs=2, steps=30))
     )
     np.testing.assert_allclose(marked["head_msd"], preset["head_msd"], rtol=1e-12)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, assert_mean, assert_share, bias_misses, fates, ring, run
+from tests.support import PERFECT, assert_mean, assert_share, bias_misses, cross_checked, fates, ring, run
 from wsnsim import Scenario
 from wsnsim.radio.oqpsk import bit_error_rate
 
@@ -14,7 +14,7 @@ TIMED = {"payload_bytes": 25, "bit_rate_bps": 200_000}
 
 def replicated(scenario, measure, times=12):
     """Packets of one run are not independent, so standard errors come from whole runs."""
-    return [measure(run(scenario.replace(seed=seed))) for seed in range(times)]
+    return [measure(cross_checked(scenario.replace(seed=seed))) for seed in range(times)]
 
 
 def loaded(kind, nodes, load, steps, **mac):
@@ -76,7 +76,7 @@ NS3_OVERLOADED = [(10, 30, True, 0.7686, 21.792), (10, 40, False, 0.7373, 12.745
 def test_the_802154_star_agrees_with_ns3(cca, row):
     sensors, rate, ack, delivery, latency_ms = row
     keys = {"network.nodes": sensors, "mac.ack": ack, "mac.cca": cca}
-    dataset = run(Scenario.load("star-802154", keys, period_s=1 / rate, steps=15_000 // sensors, runs=1))
+    dataset = cross_checked(Scenario.load("star-802154", keys, period_s=1 / rate, steps=15_000 // sensors, runs=1))
     assert dataset["delivery_ratio"] == pytest.approx(delivery, abs=0.02)
     assert 1e3 * dataset["mean_latency_s"] == pytest.approx(latency_ms, rel=0.15)
 
@@ -84,21 +84,21 @@ def test_the_802154_star_agrees_with_ns3(cca, row):
 def test_a_lone_frame_near_the_sensitivity_fails_by_the_error_model():
     """The noise is kT over 5 MHz at 290 K, and the node is 98 m away."""
     keys = {"network.nodes": 1, "network.size_m": 196, "mac.ack": False, "mac.payload_bytes": 116}
-    dataset = run(Scenario.load("star-802154", keys, runs=1, steps=10_000, timing={}))
+    dataset = cross_checked(Scenario.load("star-802154", keys, runs=1, steps=10_000, timing={}))
     snr = 10 ** ((-46.6777 - 30 * np.log10(98) + 106.987) / 10)
     assert_share(dataset["delivered"].item(), 10_000, (1 - bit_error_rate(snr)) ** (8 * 133))
 
 
 def test_frames_that_start_together_favour_no_node():
     keys = {"network.nodes": 2, "mac.ack": False, "mac.min_backoff_exponent": 0}
-    delivered = run(Scenario.load("star-802154", keys, runs=1, steps=2000, timing={}))["delivered"].values
+    delivered = cross_checked(Scenario.load("star-802154", keys, runs=1, steps=2000, timing={}))["delivered"].values
     assert_share(delivered[0], delivered.sum(), 0.5)
     assert_share(delivered.sum(), 2000, (1 - bit_error_rate(1)) ** (8 * 67))
 
 
 def test_a_measured_link_loses_as_measured():
     network = {"edges": [["a", "b", 0.7], ["b", "sink", 0.4]], "routing": "fewest-hops"}
-    delivered = run(ring(network=network, link={"kind": "digital"}, steps=5000))["delivered"].values
+    delivered = cross_checked(ring(network=network, link={"kind": "digital"}, steps=5000))["delivered"].values
     assert_share(delivered[0], 5000, 0.28)
     assert_share(delivered[1], 5000, 0.4)
 
@@ -128,4 +128,4 @@ def test_an_estimate_gains_the_noise_of_the_link_that_it_crosses():
     link = {"fading": "none", "range_m": 999, "noise_variance": 0.01}
     tiers = [{"clustering": {"heads": [0]}, "link": link}]
     scenario = ring({"signal.noise_variance": 0, "estimators.*.step_size": 0.1}, link=PERFECT, tiers=tiers, steps=1000)
-    assert_mean(run(scenario)["msd"].values[0, 200:], 3 * 0.01 * 0.245**2.5 / 0.01)
+    assert_mean(cross_checked(scenario)["msd"].values[0, 200:], 3 * 0.01 * 0.245**2.5 / 0.01)

@@ -3,8 +3,8 @@ import pytest
 from scipy import special, stats
 
 import wsnsim
-from tests.support import FALSE_ALARM, PERFECT, assert_mean, assert_share, ring, run, windows_of
-from wsnsim.core.streams import Cells, Stream, normals
+from tests.support import FALSE_ALARM, PERFECT, assert_mean, assert_share, cross_checked, ring, windows_of
+from wsnsim.core.random.streams import Cells, Stream, normals
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.engines.events.medium.channel import Channel
 from wsnsim.scenario.model import setup_of
@@ -43,7 +43,7 @@ def coefficients(fading, times_s, links=3000):
     """h of many links at some times, as the event engine sees it."""
     setup = setup_of(ring({"link.fading": fading, "link.transmit_power_w": 0.245**2.5}, period_s=0.5))
     (link_map,) = setup.link_maps(0)
-    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.grid, 64) for run in range(links)]
+    channels = [Channel(link_map, 0, 4, Stream(1, run), setup.time_grid, 64) for run in range(links)]
     return np.array([[channel.fade(round(time * 1e9)).gain for time in times_s] for channel in channels])
 
 
@@ -80,7 +80,7 @@ def test_fading_is_correlated_by_elapsed_time_not_by_packet_count(fading, correl
 
 def test_shadowing_is_fixed_in_a_run_and_log_normal_across_runs():
     link = {"range_m": 245 * 10 ** (4 / 25), "fading": "none", "shadowing_db": 4}  # one deviation above the threshold
-    delivered = run(ring(link=link, runs=500, steps=7))["delivered"]
+    delivered = cross_checked(ring(link=link, runs=500, steps=7))["delivered"]
     assert not (delivered % 7).any()
     assert_share(delivered.sum() / 7, 2000, stats.norm.cdf(1))
 
@@ -108,7 +108,7 @@ def test_delays_and_their_quantiles(delay, law):
     packets = wsnsim.trace(scenario).packets
     latency_s = packets["arrived_s"] - packets["sampled_s"]
     assert follows(latency_s, law)
-    reported = run(scenario)["latency_s"]
+    reported = cross_checked(scenario)["latency_s"]
     np.testing.assert_allclose(reported, np.quantile(latency_s, reported["quantile"], method="inverted_cdf"), rtol=0.01)
 
 

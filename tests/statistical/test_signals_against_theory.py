@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy.optimize import brentq
 
 import wsnsim
-from tests.exact.test_signals import NOISY, REAL, stacked
+from tests.ingredients import NOISY, REAL
 from tests.support import (
     BOTH,
     PARAMETER,
@@ -18,13 +18,14 @@ from tests.support import (
     assert_on_theory,
     assert_share,
     bias_misses,
+    cross_checked,
     ring,
-    run,
+    stacked,
     windows_of,
 )
 from wsnsim.api import functions
 from wsnsim.scenario.model import setup_of
-from wsnsim.theory.moments import link_moments
+from wsnsim.theory.closed_form.link_moments import link_moments
 
 COVERED = [
     *BOTH,
@@ -48,7 +49,7 @@ ESTIMATED = {"link.estimation_error_variance": [0, 0.3, 0.3, 0.3]}
 )
 def test_simulation_lies_on_theory(overrides):
     scenario = ring(overrides, runs=2000, steps=150, estimators=COVERED)
-    assert_on_theory(run(scenario).sel(part=["real"] if scenario.signal.real else ["real", "imag"]))
+    assert_on_theory(cross_checked(scenario).sel(part=["real"] if scenario.signal.real else ["real", "imag"]))
 
 
 @pytest.mark.parametrize(("values", "extra"), [("real", 1), ("complex", 0)])
@@ -111,7 +112,7 @@ def test_every_compensation_is_unbiased_under_link_noise_sensor_noise_and_roundi
     modes = ("known", "online", 0.08)
     estimators = [wsnsim.BcClms(name=str(mode), step_size=0.02, link_noise_variance=mode) for mode in modes]
     keys = REAL | NOISY | {"link.kind": "digital", "link.quantizer": {"bits": 5, "full_scale": 16}}
-    data = run(ring(keys, runs=1000, steps=600, estimators=[*estimators, BOTH[0]])).sel(part="real")
+    data = cross_checked(ring(keys, runs=1000, steps=600, estimators=[*estimators, BOTH[0]])).sel(part="real")
     assert max(bias_misses(data, str(mode)) for mode in modes) <= 1 < bias_misses(data, "clms")
 
 
@@ -134,9 +135,9 @@ def scenario_of(monkeypatch, tmp_path):
 def test_bits_against_accuracy_and_lifetime(bits, scenario_of):
     scenario = scenario_of("bits_and_lifetime.py").replace({"link.quantizer.bits": bits})
     joules = 8 * bits * (50e-9 + 10e-12 * 50**2)  # eight numbers, over 50 m
-    assert run(scenario.replace(runs=1))["first_dead_s"] == 0.004 // joules
+    assert cross_checked(scenario.replace(runs=1))["first_dead_s"] == 0.004 // joules
 
-    data = run(scenario.replace(energy=None, runs=200, steps=1200))
+    data = cross_checked(scenario.replace(energy=None, runs=200, steps=1200))
     w, q, mu = np.array(scenario.signal.parameter).real, (8 / 2**bits) ** 2 / 12, 0.002
     assert bias_misses(data.sel(part="real"), "clms", w * q / (1 + q)) <= 1
     assert bias_misses(data.sel(part="real"), "bc-clms") <= 1
@@ -148,7 +149,7 @@ def test_bits_against_accuracy_and_lifetime(bits, scenario_of):
 
 def test_a_robust_estimator_under_impulses(scenario_of):
     """The forms take successive regressors as independent, which a small step makes nearly so."""
-    data = run(scenario_of("robust_under_impulses.py").replace(runs=60))["run_steady_msd"]
+    data = cross_checked(scenario_of("robust_under_impulses.py").replace(runs=60))["run_steady_msd"]
     assert_mean(data.sel(estimator="clms"), 0.004 * 8 * 1.01 / (2 - 0.004 * 10))
     assert_mean(data.sel(estimator="nlms"), 0.032 * 8 * 1.01 / ((2 - 0.032) * (8 - 2)))
 
@@ -156,3 +157,25 @@ def test_a_robust_estimator_under_impulses(scenario_of):
         return np.sqrt(2 / np.pi) * (0.99 / np.sqrt(0.01 + msd) + 0.01 / np.sqrt(100.01 + msd))
 
     assert_mean(data.sel(estimator="sign-error"), brentq(lambda msd: 2 * slope(msd) * msd - 0.003 * 8, 0, 1))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:least-mean-fourth.*diverged")
+@pytest.mark.parametrize(
+    ("noise", "better"),
+    [
+        ({}, ["zero-attracting"]),
+        ({"signal.noise_variance": 0, "signal.source.noise_size": 0.5}, ["least-mean-fourth"]),
+        ({"signal.impulses": {"probability": 0.01, "variance": 100}}, ["sign-error", "correntropy"]),
+    ],
+)
+def test_five_filters_beat_lms_where_each_should(noise, better, scenario_of):
+    scenario = scenario_of("five_filters.py").replace(noise, runs=40)
+    data = cross_checked(scenario)
+    steady = data["run_steady_msd"]
+    power = 1.25 if "signal.impulses" in noise else 0.25
+    assert_mean(steady.sel(estimator="lms"), 0.004 * 16 * power / (2 - 0.004 * 17))
+    for name in better:
+        assert (steady.sel(estimator=name) < steady.sel(estimator="lms")).sum() >= 34  # by chance, once in 200,000
+    early = data["msd"].sel(step=100)
+    assert early.sel(estimator="variable-step") < early.sel(estimator="lms")

@@ -1,8 +1,10 @@
+import warnings
+
 import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import PERFECT, paper, ring
+from tests.support import BOTH, PERFECT, paper, ring
 
 
 def theory(scenario, key, value):
@@ -57,3 +59,46 @@ def test_a_hierarchy_is_tuned_and_each_sensors_step_size_scales_alike():
     assert soonest.value[1] == pytest.approx(2 * soonest.value[0])
     assert soonest.theory_msd_db <= -12
     assert power.theory_msd_db == pytest.approx(-12, abs=0.05)
+
+
+def said(function, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", wsnsim.SimulationWarning)
+        found = function(*arguments, workers=1, **options)
+    return found, [str(each.message) for each in caught]
+
+
+def test_tuning_passes_on_that_the_network_died():
+    signal = {"parameter": [1, 1], "noise_variance": 0.1, "drift_variance_per_s": 1e-4}
+    scenario = ring({"network.size_m": 100}, signal=signal, link=PERFECT, energy={"battery_j": 0.0006}, runs=4)
+    (best, _), messages = said(wsnsim.tune, scenario.replace(steps=80))
+    trial = scenario.replace({best.key: best.value}, steps=80)
+    (expected,) = [each for each in wsnsim.run(trial, workers=1).warnings if each.startswith("clms: the last fifth")]
+    assert "network is dead" in expected and expected in best.warnings
+    assert sum(each.endswith(f": {expected}") for each in messages) == 1
+
+
+def test_a_trial_that_stops_at_its_target_is_not_said_to_be_unsettled():
+    (soonest, _), messages = said(wsnsim.tune, ring(link=PERFECT, runs=50, estimators=BOTH[:1]), -10)
+    assert soonest.value and not [each for each in messages if "settled" in each]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"link.range_m": 30}, "deliver"),
+        ({"tiers": [{"clustering": {"heads": [0]}, "every": 99}]}, "no estimate is ever sent"),
+        ({"timing.delay_s": 20}, "in flight"),
+        ({"timing.delay_s": 2, "fusion.max_age_s": 1}, "No packet was used"),
+    ],
+)
+def test_predict_says_of_the_network_what_run_says(keys, words):
+    scenario = ring(keys, runs=8)
+    expected = [each for each in wsnsim.run(scenario, workers=1, theory=False).warnings if words in each]
+    _, messages = said(wsnsim.predict, scenario, max_schedules=8)
+    assert expected and [each for each in messages if words in each] == expected
+
+
+def test_tuning_warns_of_the_network_even_if_no_goal_can_be_met():
+    found, messages = said(wsnsim.tune, ring({"link.range_m": 150, "link.kind": "digital"}), -200)
+    assert not any(each.value for each in found) and any("deliver" in each for each in messages)

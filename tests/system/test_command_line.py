@@ -60,7 +60,7 @@ def test_theory_as_json():
         (["run", "paper-fading", "--set", "link.noise_variance=nan"], "link.noise_variance: got nan; expected"),
         (["run", "paper-fading", "--set", "runs"], "expected KEY=VALUE"),
         (["run", "paper-fading", "--workers", "0"], "workers: got 0"),
-        (["run", "star-802154", "--engine", "slotted"], "mac.kind: the slotted engine"),
+        (["run", "star-802154", "--engine", "slotted"], "timing.sampling: the slotted engine"),
         (["run", "paper-fading", "--plugin", "absent.py"], "expected a Python file"),
         (["sweep", "paper-fading", "--over", "link.range_m=300,-1"], "(at the point link.range_m=-1)"),
         (["report", "absent"], "no such file"),

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import wsnsim
-from wsnsim.core.explanations import INTERNAL, members
+from docs.extensions.class_members import members
+from wsnsim.core.config.help_text import INTERNAL
 from wsnsim.study.experiments.tuning import Recommendation
 from wsnsim.study.statistics.intervals import Difference
 from wsnsim.theory.prediction import EstimatorPrediction, Prediction

@@ -16,10 +16,11 @@ import pytest
 from scipy.io import loadmat
 
 import wsnsim
-from tests.support import assert_same, command, paper, ring, run
+from tests.support import assert_same, command, cross_checked, paper, ring, run
 from wsnsim.api import progress
+from wsnsim.core import memory
 from wsnsim.scenario.model import setup_of
-from wsnsim.study.running import files, memory, tasks, workers
+from wsnsim.study.running import files, tasks, workers
 from wsnsim.study.running.job import Job
 
 NAMES = ["Größe μ 传感器", "📡 dish"]
@@ -41,7 +42,7 @@ def windows(monkeypatch):
 
 def test_on_windows_a_parallel_run_is_saved_and_equals_a_serial_one(windows, tmp_path):
     run(ring(runs=4), workers=2, out=tmp_path, figures=[])
-    assert_same(wsnsim.load_result(tmp_path).dataset, run(ring(runs=4)))
+    assert_same(wsnsim.load_result(tmp_path).dataset, cross_checked(ring(runs=4)))
 
 
 def test_on_windows_no_more_workers_start_than_it_can_wait_for(windows, monkeypatch):
@@ -132,7 +133,7 @@ def compiled(tmp_path):
     path = tmp_path / "own.py"
 
     def call(expression):
-        source = f"from wsnsim.core.compiled import kernel\n@kernel\ndef f(x):\n    return {expression}\n"
+        source = f"from wsnsim.core.compiling.kernels import kernel\n@kernel\ndef f(x):\n    return {expression}\n"
         if not path.exists() or path.read_text() != source:
             path.write_text(source)
         names = {"__name__": "__main__"}
@@ -150,6 +151,11 @@ def test_a_damaged_compile_cache_heals(suffix, compiled, tmp_path):
     for damaged in (b"", b"garbage", whole[: len(whole) // 2], whole[:150] + b"\xff" * 40 + whole[190:]):
         path.write_bytes(damaged)
         assert [compiled("x + 1"), compiled("x + 1")] == [(11, False), (11, True)]
+
+
+def test_numbas_own_cache_serves_if_a_private_part_of_it_is_gone(compiled, monkeypatch):
+    monkeypatch.setattr("wsnsim.core.compiling.cache._CheckedFiles", lambda files: files._renamed_by_numba)
+    assert [compiled("x + 1"), compiled("x + 1"), compiled("x + 100")] == [(11, False), (11, True), (110, False)]
 
 
 def test_a_full_cache_disk_stops_nothing_and_serves_no_old_code(compiled):
@@ -209,6 +215,6 @@ def test_a_dask_cluster_serves_as_the_scheduler_and_stays_up():
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
         for runs in (2, 3):
-            assert_same(wsnsim.run(ring(runs=runs), scheduler=cluster).dataset, run(ring(runs=runs)))
+            assert_same(wsnsim.run(ring(runs=runs), scheduler=cluster).dataset, cross_checked(ring(runs=runs)))
     with ThreadPoolExecutor() as other, pytest.raises(wsnsim.InputError, match="a Client, or a cluster"):
         wsnsim.run(ring(), scheduler=other)

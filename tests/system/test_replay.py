@@ -9,10 +9,11 @@ from typer.testing import CliRunner
 
 import wsnsim
 from tests.browser import dom_of, needs_chromium
-from tests.support import PERFECT, ring, run
+from tests.support import PERFECT, cross_checked, ring, run
 from wsnsim import InputError, Network, SimulationWarning
 from wsnsim.cli.commands import app
-from wsnsim.study.experiments import film
+from wsnsim.report.files import page
+from wsnsim.study.experiments import replay as recording
 
 IDS = ["</script><script>document.title='run'</script>", "<b>&amp;", *"abcdef"]
 BUSY = ring(
@@ -54,7 +55,7 @@ def data_of(replay):
 
 @needs_chromium
 def test_a_browser_shows_the_trace_and_the_result_of_the_same_run(tmp_path):
-    replay, trace, dataset = wsnsim.replay(BUSY), wsnsim.trace(BUSY), run(BUSY)
+    replay, trace, dataset = wsnsim.replay(BUSY), wsnsim.trace(BUSY), cross_checked(BUSY)
     (tmp_path / "page.html").write_text(replay.html + WATCHER, "utf-8")
     dom = dom_of(tmp_path / "page.html")
     assert "<title>wsnsim replay</title>" in dom and "<i>" not in dom and "<b>" not in dom
@@ -105,16 +106,16 @@ def test_a_replay_that_is_cut_short_says_so_and_the_next_goes_on(monkeypatch):
     scenario = ring({"timing.outages": [{"node": "1", "from_s": 2}]})
     whole = wsnsim.replay(scenario)
     assert 'id="window"' not in whole.html
-    monkeypatch.setattr(film, "MOST_NUMBERS", 500)
+    monkeypatch.setattr(recording, "MOST_NUMBERS", 500)
     with pytest.warns(SimulationWarning, match="the replay stops at step"):
         start = wsnsim.replay(scenario)
     assert f"steps 1 to {start.last_step} of 50" in start.html and f"--first-step {start.last_step + 1}<" in start.html
     rest = data_of(wsnsim.replay(scenario, first_step=start.last_step + 1))
-    counts = [scene[1] for part in (data_of(start), rest) for scene in part["scenes"]]
-    assert counts == [scene[1] for scene in data_of(whole)["scenes"]]
-    assert rest["scenes"][0][3] == [1]  # down since before its first step
+    counts = [record[1] for part in (data_of(start), rest) for record in part["records"]]
+    assert counts == [record[1] for record in data_of(whole)["records"]]
+    assert rest["records"][0][3] == [1]  # down since before its first step
 
-    monkeypatch.setattr(film, "MOST_NUMBERS", 15)
+    monkeypatch.setattr(recording, "MOST_NUMBERS", 15)
     with pytest.raises(InputError, match="step 1 alone"):
         wsnsim.replay(scenario)
 
@@ -123,7 +124,7 @@ def test_agents_with_no_positions_and_no_sink():
     tiers = [{"mode": "diffusion", "clustering": "every-node"}]
     replay = wsnsim.replay(ring(network=Network.from_graph(nx.path_graph(3)), link=PERFECT, tiers=tiers))
     data = data_of(replay)
-    assert (data["sink"], len({*map(tuple, data["places"])}), data["scenes"][0][2]) == (None, 3, [0, 1, 2])
+    assert (data["sink"], len({*map(tuple, data["places"])}), data["records"][0][2]) == (None, 3, [0, 1, 2])
     assert sorted(data["ways"]) == [[0, 1, 1], [1, 0, 1], [1, 2, 1], [2, 1, 1]]
     assert "positions are missing" in replay.html
     assert html.unescape(re.search('srcdoc="([^"]*)"', replay._repr_html_())[1]) == replay.html
@@ -156,3 +157,18 @@ def test_the_command_writes_the_page_and_replaces_nothing_unasked(tmp_path):
             replay(name)
     replay("a.html", "--force")
     assert "Replay of run 0" in (tmp_path / "a.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("count", "name"), [(10, "clms"), (25, "a rather long name, number ")])
+def test_the_legend_of_many_estimators_lies_inside_the_figure(count, name, monkeypatch):
+    figures, render = [], page.render
+
+    def watched(draw, *rest):
+        return render(lambda ax: (draw(ax), figures.append(ax.figure)), *rest)
+
+    monkeypatch.setattr(page, "render", watched)
+    wsnsim.replay(ring(steps=5, estimators=[wsnsim.Clms(step_size=0.01, name=f"{name}{n}") for n in range(count)]))
+    (figure,) = figures
+    legend = figure.axes[0].get_legend()
+    assert len(legend.get_texts()) == count
+    assert all(figure.bbox.contains(*corner) for corner in legend.get_window_extent().corners())

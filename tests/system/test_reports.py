@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 import wsnsim
-from tests.support import BOTH, PERFECT, ring, run
-from wsnsim.report.cells import Table, interval
+from tests.support import BOTH, PERFECT, cross_checked, ring
+from wsnsim.report.figures.catalog import plots_of
 from wsnsim.report.paper import paper_figures
-from wsnsim.report.tables import print_tables
+from wsnsim.report.tables.formatting import TextTable, interval
+from wsnsim.report.tables.rendering import print_tables
 from wsnsim.study.experiments.paper import paper_scenarios
 
 ROTATING = ring(
@@ -26,7 +27,7 @@ ROTATING = ring(
 
 @pytest.fixture(scope="module")
 def rotating():
-    return without_theory(run(ROTATING))
+    return without_theory(cross_checked(ROTATING))
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +77,7 @@ def with_semi_analytic_theory(dataset):
 
 
 def test_the_answer_has_the_best_estimator_and_its_paired_lead():
-    result = wsnsim.Result(run(ring(runs=30, steps=400)))
+    result = wsnsim.Result(cross_checked(ring(runs=30, steps=400)))
     best, gap = result.summary()["estimators"]["bc-clms"], result.compare("clms", "bc-clms")
     low, high = best["steady_msd_ci_db"]
     assert answer_of(result) == (
@@ -98,16 +99,16 @@ def test_the_answer_has_the_best_estimator_and_its_paired_lead():
     ],
 )
 def test_the_answer_claims_no_more_than_is_known(keys, words):
-    assert re.search(words, answer_of(wsnsim.Result(run(ring(runs=4).replace(keys)))))
+    assert re.search(words, answer_of(wsnsim.Result(cross_checked(ring(runs=4).replace(keys)))))
 
 
 def test_when_nodes_die_the_answer_is_the_msd_before_the_first_death(tmp_path):
     scenario = ring(runs=3, steps=200, energy={"battery_j": 0.2})
-    result = wsnsim.Result(run(scenario))
+    result = wsnsim.Result(cross_checked(scenario))
     before_db = float(result.dataset["before_death_msd_db"].min())
     assert answer_of(result).startswith(f"Nodes die. Before the first death, the lowest MSD is {before_db:.2f} dB")
     assert f"The first sensor dies after {float(result.dataset['first_dead_s']):g} s" in answer_of(result)
-    assert "Nodes die" not in answer_of(wsnsim.Result(run(scenario.replace({"energy.battery_j": 1000}))))
+    assert "Nodes die" not in answer_of(wsnsim.Result(cross_checked(scenario.replace({"energy.battery_j": 1000}))))
 
     study = wsnsim.sweep(scenario, {"energy.battery_j": [0.15, 0.2]}, workers=1)
     assert answer_of(study).startswith("Nodes die")
@@ -130,7 +131,7 @@ def test_the_page_leaves_out_figures_that_say_nothing_new_and_the_folder_keeps_t
     assert {path.stem for path in tmp_path.glob("*.svg")} == files
 
     eventful = ring(runs=8, steps=200, mac="tdma", energy={"battery_j": 0.2})
-    page = wsnsim.Result(run(eventful)).save(tmp_path / "b.html").read_text("utf-8")
+    page = wsnsim.Result(cross_checked(eventful)).save(tmp_path / "b.html").read_text("utf-8")
     assert figures_on(page) == ["msd", "bias", "map", "fates", "latency", "energy"]
 
 
@@ -187,11 +188,11 @@ def test_a_sweep_of_semi_analytic_values_is_not_called_simulated(swept, tmp_path
 
 
 def test_the_papers_third_figure_has_a_panel_for_each_impairment():
-    results = {case: run(scenario) for case, scenario in paper_scenarios({"runs": 2, "steps": 20}).items()}
+    results = {case: cross_checked(scenario) for case, scenario in paper_scenarios({"runs": 2, "steps": 20}).items()}
     slow = results["correlation 0.999"]
     results["correlation 0.999"] = with_semi_analytic_theory(without_theory(slow)).assign(theory_msd=slow["msd"])
     figure = Figure()
-    paper_figures(results)["figure-3-impairments"][0](figure.add_subplot())
+    paper_figures(results)["figure-3-impairments"](figure.add_subplot())
     error, correlation = (" ".join(legend_of(ax)) for ax in figure.axes)
     assert (error.count("error 0.1"), error.count("correlation")) == (2, 0)
     assert (correlation.count("error"), correlation.count("correlation")) == (0, 2)
@@ -203,7 +204,7 @@ def test_a_wide_table_keeps_its_rows_and_words_whole_in_a_terminal(width, capsys
     keys = ["link.transmit_power_w", "estimators.bc-clms.step_size", "estimator"]
     header = [*keys, "Steady MSD (dB)", "95% interval", "Theory (dB)", "Delivery", "Diverged"]
     row = ["0.003", "0.01", "bc-clms", "-14.45", "-15.99 to -12.91", "-13.78", "0.386", "0/4"]
-    print_tables([Table("Points", header, [row])], Console(width=width, color_system=None))
+    print_tables([TextTable("Points", header, [row])], Console(width=width, color_system=None))
     text = capsys.readouterr().out
     assert " ".join(row) in [" ".join(line.split()) for line in text.splitlines()]
     assert sorted(re.findall(r"[a-zA-Z]+", text)) == sorted(
@@ -213,3 +214,13 @@ def test_a_wide_table_keeps_its_rows_and_words_whole_in_a_terminal(width, capsys
 
 def test_an_interval_has_no_negative_zero():
     assert interval([-1e-9, 1e-9]) == "0.00 to 0.00"
+
+
+def test_the_folder_of_a_recorded_hierarchy_has_its_curves_against_time(tmp_path):
+    random = np.random.default_rng(0)
+    rows = [f"{node},{random.normal()},{random.normal()}" for node in range(4) for _ in range(20)]
+    path = tmp_path / "readings.csv"
+    path.write_text("\n".join(["node,x,y", *rows]))
+    recording = {"file": str(path), "node_column": "node", "regressor_columns": ["x"], "target_column": "y"}
+    scenario = ring(runs=2, steps=20, signal={"recording": recording}, tiers=[{"clustering": "every-node"}])
+    assert "msd-time" in plots_of(wsnsim.run(scenario, engine="slotted", workers=1).dataset)

@@ -12,9 +12,9 @@ from scipy.io import loadmat
 
 import wsnsim
 from tests.browser import dom_of, needs_chromium
-from tests.support import assert_same, command, ring, run
+from tests.support import assert_same, command, cross_checked, ring, run
 from wsnsim import InputError, Scenario
-from wsnsim.report.figures import OF_A_RUN
+from wsnsim.report.figures.catalog import OF_A_RUN
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 NAMES = ["<script>document.title='run'</script>", "=1+1", r"_$\frac{$ [/bold] é"]
@@ -53,7 +53,7 @@ def test_results_stored_without_verdicts_claim_none():
 
 
 def test_a_band_that_is_not_trusted_is_labelled():
-    ax = wsnsim.Result(run(ring({"link.shadowing_db": 8}, runs=3))).plot(ax=Figure().add_subplot())
+    ax = wsnsim.Result(cross_checked(ring({"link.shadowing_db": 8}, runs=3))).plot(ax=Figure().add_subplot())
     assert ax.get_legend_handles_labels()[1] == ["clms (band not trusted)", "bc-clms (band not trusted)"]
 
 
@@ -115,7 +115,7 @@ def test_each_figure_draws_on_the_ax_that_it_is_given(named, figure):
 
 
 def test_the_curve_drawn_is_the_results_own_in_db():
-    dataset = run(ring(runs=3))
+    dataset = cross_checked(ring(runs=3))
     simulated, theory, *_ = wsnsim.Result(dataset).plot(ax=Figure().add_subplot()).lines
     np.testing.assert_allclose(10 ** (simulated.get_ydata() / 10), dataset["msd"][0])
     np.testing.assert_allclose(10 ** (theory.get_ydata() / 10), dataset["theory_msd"][0])
@@ -138,7 +138,7 @@ def test_a_result_in_which_nothing_arrived_and_all_diverged_has_a_page(tmp_path)
         ("wild", wild),
         ("deaf", wild.replace({"link.success_probability": 0}, network={"nodes": 5})),
     ):
-        page = wsnsim.Result(run(scenario)).save(tmp_path / f"{name}.html").read_text()
+        page = wsnsim.Result(cross_checked(scenario)).save(tmp_path / f"{name}.html").read_text()
         assert ("all 1 runs diverged" if name == "wild" else "No packet was used") in page
 
 
@@ -149,3 +149,12 @@ def test_the_page_in_a_browser_is_self_contained_and_runs_no_name(named, tmp_pat
     assert html.escape(NAMES[0], quote=False) in dom
     sources = re.findall(r'(?:src|href)="(.{5})', dom)
     assert len(sources) == dom.count("<figure") > 3 and set(sources) == {"data:"}
+
+
+def test_a_notebook_shows_predictions_recommendations_and_traces_as_tables():
+    scenario = ring({"network.ids": ["<i>", *"abc"]}, estimators=[wsnsim.BcClms(step_size=0.02, name="<i>")], runs=2)
+    prediction, found, trace = wsnsim.predict(scenario), wsnsim.tune(scenario, -10, workers=1), wsnsim.trace(scenario)
+    cells = f"{prediction.estimators['<i>'].steady_msd_db:.3f}", f"{found[0].value:.4g}", 4 * 50
+    for returned, cell in zip((prediction, found, trace), cells, strict=True):
+        page = returned._repr_html_()
+        assert f"<td>{cell}</td>" in page and "<td>&lt;i&gt;</td>" in page and "<i>" not in page

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import wsnsim
-from tests.support import assert_same, ring, run
+from tests.support import assert_same, cross_checked, ring, run
 from wsnsim import InputError
 from wsnsim.cli.arguments import parse_grid
 from wsnsim.scenario.model import setup_of
@@ -34,7 +34,7 @@ def test_each_point_of_a_grid_is_the_run_of_that_scenario():
     result = sweep(ring(runs=5), {STEP: [0.01, 0.03], "link.kind": ["analog", "digital"], "network.nodes": [5, 3]})
     assert result.dataset["msd"].dims == (STEP, "link.kind", "network.nodes", "estimator", "step")
     point = {STEP: 0.03, "link.kind": "analog", "network.nodes": 3}
-    chosen, alone = result.dataset.sel(point), run(ring(point, runs=5))
+    chosen, alone = result.dataset.sel(point), cross_checked(ring(point, runs=5))
     for name in ("msd", "bias", "theory_msd_db"):
         np.testing.assert_array_equal(chosen[name], alone[name])
     np.testing.assert_array_equal(chosen["delivered"], [*alone["delivered"].values, np.nan, np.nan])
@@ -99,7 +99,7 @@ def test_added_points_and_runs_compute_only_what_is_new(simulated, tmp_path):
 def test_runs_that_ended_inside_a_batch_extend_to_the_same_bits(tmp_path):
     for runs in (3, 70, 9):
         scenario = ring(runs=runs, steps=1000)
-        assert_same(run(scenario, out=tmp_path, force=True, figures=[]), run(scenario))
+        assert_same(run(scenario, out=tmp_path, force=True, figures=[]), cross_checked(scenario))
 
 
 def scaled(gain):
@@ -119,7 +119,7 @@ def test_a_changed_value_file_or_class_is_never_mixed_with_old_results(simulated
         simulated.clear()
         dataset = run(scenario, out=tmp_path / "out", force=True, figures=[])
         computed = sum(map(len, simulated))
-        assert_same(dataset, run(scenario))
+        assert_same(dataset, cross_checked(scenario))
         return computed
 
     changes = [(100, 1, 1.0), (100, 1, 1.0), (101, 1, 1.0), (101, 2, 1.0), (101, 2, 0.9), (100, 1, 1.0)]
@@ -162,7 +162,7 @@ def test_running_until_the_interval_is_narrow(simulated, tmp_path):
     def width_db(data):
         return (data["steady_msd_high_db"] - data["steady_msd_low_db"]).max()
 
-    assert width_db(dataset) <= 0.8 < width_db(run(scenario.replace(runs=runs // 2)))
+    assert width_db(dataset) <= 0.8 < width_db(cross_checked(scenario.replace(runs=runs // 2)))
     assert_same(dataset, run(wsnsim.Result(dataset).scenario, engine="events"))
     assert_same(dataset, run(scenario, out=tmp_path, force=True, figures=[], **options))
     with warnings.catch_warnings(record=True, action="always") as told:

@@ -10,56 +10,59 @@ from typing import Any
 
 import xarray as xr
 
-from wsnsim.api.idle import FIGURES, warn_of_idle_options
-from wsnsim.api.output import check_formats, figure_files, write_folder
-from wsnsim.api.progress import showing
-from wsnsim.api.results import Place, Replay, Result, SweepResult, Trace
-from wsnsim.core.errors import InputError, SimulationWarning, refusal, warn
-from wsnsim.report.exports import csv_bytes
-from wsnsim.scenario.cautions import cautions
+from wsnsim.api.output import DEFAULT_FORMATS, check_formats, figure_files, write_folder
+from wsnsim.api.progress import show_progress
+from wsnsim.api.results import AnyPath, PrintablePrediction, Recommendations, Replay, Result, SweepResult, Trace
+from wsnsim.api.speed_hint import SpeedHint
+from wsnsim.core.errors import InputError, SimulationWarning, bad_value, warn
+from wsnsim.report.files.spreadsheets import csv_bytes
 from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.scenario.planning.snapshot import Snapshot
 from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.validation.config_warnings import config_warnings
 from wsnsim.study.datasets.dataset import RESULT_FILE, read_dataset
 from wsnsim.study.experiments.axes import Axes
-from wsnsim.study.experiments.film import film_run
-from wsnsim.study.experiments.listeners import Theory
 from wsnsim.study.experiments.predicting import Effort, Method, predict_all
+from wsnsim.study.experiments.replay import record_replay
 from wsnsim.study.experiments.single import Single
 from wsnsim.study.experiments.sweep import Sweep
 from wsnsim.study.experiments.trace import check_traceable, trace_run
 from wsnsim.study.experiments.tuning import Recommendation, recommend
+from wsnsim.study.experiments.warnings import warnings_before
 from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.engine_choice import Engine
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace
 from wsnsim.study.running.memory import check_memory
-from wsnsim.study.running.tasks import Engine
+from wsnsim.study.semi_analytic.planner import Theory
+from wsnsim.theory.closed_form.predict import predict as closed_form
 from wsnsim.theory.prediction import Prediction
 
 
-def _scenario(source: Scenario | Place) -> Scenario:
+def _scenario(source: Scenario | AnyPath) -> Scenario:
     if not isinstance(source, Scenario | str | os.PathLike):
-        raise refusal(source, "a Scenario, a file or a preset's name; Scenario(**keys) takes a dict", "scenario")
+        raise bad_value(source, "a Scenario, a file or a preset's name; Scenario(**keys) takes a dict", "scenario")
     return source if isinstance(source, Scenario) else Scenario.load(source)
 
 
-def _with_cautions(scenario: Scenario) -> Setup:
-    """For the functions that have no result to keep their warnings in."""
-    for message in cautions(setup_of(scenario)):
+def _checked_setup(scenario: Scenario) -> Setup:
+    """Gives the scenario's warnings, for the functions that have no result to keep them in."""
+    for message in config_warnings(setup_of(scenario)):
         warn(message)
     return setup_of(scenario)
 
 
 def run(
-    scenario: Scenario | Place,
+    scenario: Scenario | AnyPath,
     *,
     engine: Engine = "auto",
     workers: int | None = None,
     scheduler: Any = None,
     ci_width_db: float | None = None,
     max_runs: int = Options.max_runs,
-    out: Place | None = None,
+    out: AnyPath | None = None,
     force: bool = False,
-    figures: Sequence[str] = FIGURES,
+    figures: Sequence[str] = DEFAULT_FORMATS,
     save_trace: bool = False,
     keep_runs: bool = False,
     theory: bool | None = None,
@@ -80,13 +83,13 @@ def run(
         figures: The formats of the figures there, among "png", "pdf" and "svg".
         save_trace: Write the first run's trace there too.
         keep_runs: Add each run's own learning curve to the result, as ``run_msd``.
-        theory: Where there is no closed form, semi-analytic theory listens to some of the runs, if that adds under
-            a quarter to the time. With True it listens to all, and with False to none. The simulated numbers stay
-            the same.
+        theory: Where there is no closed form, semi-analytic theory averages the schedules of some of the runs, unless
+            that is costly. Its first use on a machine compiles for some seconds. With True it takes every run, and
+            with False none. Each run's numbers stay the same.
         progress: Whether to show progress. Default: only in a terminal.
     """
     if theory not in (None, True, False):
-        raise refusal(theory, "True, False or None; for theory alone, call wsnsim.predict", "theory")
+        raise bad_value(theory, "True, False or None; for theory alone, call wsnsim.predict", "theory")
     scenario, options = _scenario(scenario), Options(engine, workers, scheduler, ci_width_db, max_runs, theory)
     if save_trace:
         if out is None:
@@ -99,11 +102,11 @@ def run(
         return tables | figure_files({"timeline": lambda ax: found.plot(ax=ax)}, figures)
 
     study = Single(scenario, options, keep_runs)
-    return Result(_carry_out(study, options, out, force, figures, progress, trace_files if save_trace else dict))
+    return Result(_simulate(study, options, out, force, figures, progress, trace_files if save_trace else dict))
 
 
 def sweep(
-    scenario: Scenario | Place,
+    scenario: Scenario | AnyPath,
     over: Mapping[str, Iterable[Any]] | None = None,
     *,
     points: Iterable[Mapping[str, Any]] | None = None,
@@ -112,9 +115,9 @@ def sweep(
     scheduler: Any = None,
     ci_width_db: float | None = None,
     max_runs: int = Options.max_runs,
-    out: Place | None = None,
+    out: AnyPath | None = None,
     force: bool = False,
-    figures: Sequence[str] = FIGURES,
+    figures: Sequence[str] = DEFAULT_FORMATS,
     theory: Theory = None,
     progress: bool | None = None,
 ) -> SweepResult:
@@ -130,46 +133,61 @@ def sweep(
     runs then give smooth curves.
     """
     if theory not in (None, True, False, "only"):
-        raise refusal(theory, 'True, False, "only" or None', "theory")
+        raise bad_value(theory, 'True, False, "only" or None', "theory")
     options = Options(engine, workers, scheduler, ci_width_db, max_runs, theory)
     study = Sweep(_scenario(scenario), Axes.of(over, points), options)
-    return SweepResult(_carry_out(study, options, out, force, figures, progress, dict))
+    return SweepResult(_simulate(study, options, out, force, figures, progress, dict))
 
 
-def _carry_out(
+def _simulate(
     study: Single | Sweep,
     options: Options,
-    out: Place | None,
+    out: AnyPath | None,
     force: bool,
     figures: Sequence[str],
     progress: bool | None,
     extra_files: Callable[[], dict[str, bytes]],
 ) -> xr.Dataset:
     check_formats(figures)
-    warn_of_idle_options(study.jobs, options, out is not None, force, figures)
+    if out is None and set(figures) - set(DEFAULT_FORMATS):
+        warn("--figures (figures=) has no effect: without --out (out=), no figure is written.")
+    if out is None and force:
+        warn("--force (force=) has no effect: without --out (out=), nothing is replaced.")
+    _warn_of_unused_max_runs(options, min(job.runs for job in study.jobs))
     runs = sum(job.runs for job in study.jobs)
     with options.start_workers(study.jobs) as workers:
         if out is None:
-            with showing(progress, runs) as show:
-                return study.simulate(workers, None, show)
+            with show_progress(progress, runs) as show:
+                return study.simulate(workers, None, SpeedHint(study.jobs, show))
         folder = Path(out)
         with claim_folder(folder):
             if not _extends(study, folder):
                 refuse_to_replace(folder / RESULT_FILE, force, ", which reuses the runs that still apply")
-            with showing(progress, runs) as show:
-                dataset = study.simulate(workers, Checkpoints(folder / "checkpoints"), show)
+            with show_progress(progress, runs) as show:
+                saved = Checkpoints(folder / "checkpoints", study.jobs)
+                dataset = study.simulate(workers, saved, SpeedHint(study.jobs, show))
             write_folder(folder, dataset, figures, extra_files())
     return dataset
 
 
+def _warn_of_unused_max_runs(options: Options, fewest_runs: int) -> None:
+    if options.max_runs == Options.max_runs:
+        return
+    if options.ci_width_db is None:
+        warn("--max-runs (max_runs=) has no effect: it only ends the doubling of --ci-width-db (ci_width_db=).")
+    elif options.max_runs < fewest_runs:
+        warn(f"--max-runs (max_runs=) does not reduce the runs: the scenario's own {fewest_runs:,} are always made.")
+
+
 def _extends(study: Single | Sweep, folder: Path) -> bool:
+    """Does this sweep include the one stored in the folder? Then replacing that one loses nothing."""
     with suppress(InputError):
         return isinstance(study, Sweep) and study.includes(read_dataset(folder))
     return False
 
 
 def predict(
-    scenario: Scenario | Place,
+    scenario: Scenario | AnyPath,
     *,
     method: Method = "auto",
     ci_width_db: float = Effort.ci_width_db,
@@ -184,12 +202,13 @@ def predict(
     interval is ``ci_width_db`` wide, or there are ``max_schedules``. Default: about a minute's worth, at most 4,096.
     """
     scenario, effort = _scenario(scenario), Effort(ci_width_db, max_schedules, workers)
-    check_memory(_with_cautions(scenario), "theory")
-    return predict_all(scenario, method, effort, partial(showing, progress, unit="schedules"))
+    check_memory(setup_of(scenario), "theory")
+    prediction = predict_all(scenario, method, effort, partial(show_progress, progress, unit="schedules"))
+    return PrintablePrediction(**vars(prediction))
 
 
 def tune(
-    scenario: Scenario | Place,
+    scenario: Scenario | AnyPath,
     target_msd_db: float | None = None,
     *,
     workers: int | None = None,
@@ -198,31 +217,41 @@ def tune(
     """Choose settings by theory, and return a list with a ``Recommendation`` for each estimator and goal.
 
     With ``target_msd_db``, it finds the step size that reaches that MSD soonest, and the least power that meets it.
-    If the parameter drifts, it finds the step size that tracks it best. The scenario's ``runs`` confirm each.
+    If the parameter drifts, it finds the step size that tracks it best. The scenario's ``runs`` confirm each,
+    and the warnings of those simulations are passed on.
     """
 
     def simulate(trial: Scenario) -> xr.Dataset:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SimulationWarning)  # a trial stops at the target, unsettled on purpose
+            warnings.simplefilter("ignore", SimulationWarning)  # they are passed on below, each once
             return run(trial, workers=workers, theory=False, progress=progress).dataset
 
     scenario = _scenario(scenario)
-    check_memory(_with_cautions(scenario), "theory")
-    return recommend(scenario, target_msd_db, simulate, partial(showing, progress, unit="trials"))
+    setup = setup_of(scenario)
+    check_memory(setup, "theory")
+    given = list(warnings_before(setup, closed_form(setup, curves=False), Snapshot.of(setup)))
+    for message in given:
+        warn(message)
+    found = recommend(scenario, target_msd_db, simulate, partial(show_progress, progress, unit="trials"))
+    for each in found:
+        for message in each.warnings:
+            if message not in (*given, *setup.file_warnings):
+                warn(f"In the simulation for {each.estimator}'s goal {each.goal!r}: {message}")
+    return Recommendations(found)
 
 
-def trace(scenario: Scenario | Place, run: int = 0) -> Trace:
+def trace(scenario: Scenario | AnyPath, run: int = 0) -> Trace:
     """Return the ``Trace`` of every packet of one run: the very run that has this number in the scenario's result."""
-    return Trace(*trace_run(_with_cautions(_scenario(scenario)), run))
+    return Trace(*trace_run(_checked_setup(_scenario(scenario)), run))
 
 
-def replay(scenario: Scenario | Place, run: int = 0, *, first_step: int = 1, last_step: int | None = None) -> Replay:
+def replay(scenario: Scenario | AnyPath, run: int = 0, *, first_step: int = 1, last_step: int | None = None) -> Replay:
     """Return a ``Replay``, which plays one run on the map: the very run that has this number in the result.
 
     It plays from ``first_step`` to ``last_step``, by default the final one. If those would take more than about a
     megabyte it stops earlier, and says so on the page and in a warning.
     """
-    from wsnsim.report.replay import replay_html
+    from wsnsim.report.files.replay import replay_html
 
-    film = film_run(_with_cautions(_scenario(scenario)), run, first_step, last_step)
-    return Replay(film.run, film.first_step, film.last_step, replay_html(film))
+    data = record_replay(_checked_setup(_scenario(scenario)), run, first_step, last_step)
+    return Replay(data.run, data.first_step, data.last_step, replay_html(data))

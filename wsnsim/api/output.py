@@ -1,43 +1,43 @@
 """The output folder of a run or a sweep."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.report.exports import csv_bytes, csv_tables
+from wsnsim.core.errors import InputError, bad_value
+from wsnsim.report.files.spreadsheets import csv_bytes, csv_tables
 from wsnsim.study.datasets.dataset import RESULT_FILE, dataset_bytes
 from wsnsim.study.running.files import refuse_to_replace, write_atomically
 
 FORMATS = ("png", "pdf", "svg")
+DEFAULT_FORMATS = ("png",)
 _LISTING, _PAGE = ".written", "report.html"
 
 
 def check_formats(formats: Sequence[str]) -> None:
     if isinstance(formats, str) or not set(formats) <= set(FORMATS):
-        raise refusal(formats, f"a list of {', '.join(FORMATS)}", "figures")
+        raise bad_value(formats, f"a list of {', '.join(FORMATS)}", "figures")
 
 
-def figure_files(
-    drawings: dict[str, Callable[..., Any]], formats: Sequence[str], height_in: float = 2.7
-) -> dict[str, bytes]:
-    from wsnsim.report.style import render
+def figure_files(drawings: Mapping[str, Callable[..., Any]], formats: Sequence[str]) -> dict[str, bytes]:
+    """By file name, each drawing in each format."""
+    from wsnsim.report.figures.style import render
 
-    rendered = {name: render(draw, formats, height_in) for name, draw in drawings.items()}
+    rendered = {name: render(draw, formats) for name, draw in drawings.items()}
     return {f"{name}.{extension}": content for name, files in rendered.items() for extension, content in files.items()}
 
 
 def write_folder(folder: Path, dataset: xr.Dataset, formats: Sequence[str], extra: dict[str, bytes]) -> None:
-    """The result comes last: until it is there, the same command resumes."""
+    """Writes CSV files, figures and ``extra`` files. The result comes last: until then, the same command resumes."""
     files = {name: csv_bytes(table) for name, table in csv_tables(dataset).items()} | extra
     if formats:
-        from wsnsim.report.figures import figures_of
+        from wsnsim.report.figures.catalog import plots_of
 
-        drawings: dict[str, Any] = {name: partial(each.draw, dataset) for name, each in figures_of(dataset).items()}
+        drawings = {name: partial(each.draw, dataset) for name, each in plots_of(dataset).items()}
         files |= figure_files(drawings, formats)
 
     ours = _written_before(folder)

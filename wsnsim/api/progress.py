@@ -14,10 +14,10 @@ _QUIET_S, _LOG_EVERY_S = 0.7, 10.0
 
 
 @contextmanager
-def showing(wanted: bool | None, runs: int, unit: str = "runs") -> Iterator[Progress]:
+def show_progress(wanted: bool | None, runs: int, unit: str = "runs") -> Iterator[Progress]:
     """A bar in a terminal. Elsewhere, if ``wanted`` is True, a line now and then.
 
-    A thread does the showing, so that there is a sign of life during one long run too.
+    A thread draws it, so that there is a sign of life during one long run too.
     """
     console = Console(stderr=True, force_jupyter=False)
     if wanted is False or not (wanted or console.is_terminal):

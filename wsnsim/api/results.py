@@ -12,27 +12,31 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 import xarray as xr
 
+from wsnsim.api.ascii_fallback import printable
 from wsnsim.api.output import check_replay_path
+from wsnsim.core.config.help_text import explained
 from wsnsim.core.errors import InputError, suggest, warn
-from wsnsim.core.explanations import explained
-from wsnsim.core.lettering import printable
-from wsnsim.report.exports import csv_bytes
-from wsnsim.report.matlab import mat_bytes
-from wsnsim.report.tables import result_tables, tables_text
+from wsnsim.report.files.matlab import mat_bytes
+from wsnsim.report.files.spreadsheets import csv_bytes
+from wsnsim.report.tables.prediction import theory_tables, tuning_tables
+from wsnsim.report.tables.rendering import tables_html, tables_text
+from wsnsim.report.tables.results import result_tables, trace_tables
 from wsnsim.scenario.model import Scenario, setup_of
 from wsnsim.study.datasets import summary
 from wsnsim.study.datasets.dataset import dataset_bytes, read_dataset, swept_dimensions, with_msd_names
 from wsnsim.study.datasets.variables import energy_to_reach
+from wsnsim.study.experiments.tuning import Recommendation
 from wsnsim.study.running.files import write_new
 from wsnsim.study.statistics.intervals import Difference
+from wsnsim.theory.prediction import Prediction
 
 if TYPE_CHECKING:  # Matplotlib is imported only when something is drawn
     from matplotlib.axes import Axes
 
-Place = str | os.PathLike[str]
+AnyPath = str | os.PathLike[str]
 
 
-class _Stored:
+class _BaseResult:
     dataset: xr.Dataset
     """All the numbers, by named dimensions such as ``estimator`` and ``step``."""
 
@@ -40,7 +44,7 @@ class _Stored:
         self.dataset = dataset
 
     @classmethod
-    def load(cls, path: Place) -> Self:
+    def load(cls, path: AnyPath) -> Self:
         """Open a saved result, from its file or its folder. It needs neither the input files nor your own classes."""
         result = load_result(path)
         if not isinstance(result, cls):
@@ -52,9 +56,14 @@ class _Stored:
         """What was simulated; for a sweep, before its keys were set. It needs the input files and your own classes."""
         scenario = Scenario(**tomllib.loads(self.dataset.attrs["scenario"]))
         recorded = json.loads(self.dataset.attrs["inputs"])
-        for path, digest in setup_of(scenario).digests.items():
+        setup = setup_of(scenario)
+        readings = setup.recording.row.shape[1] if setup.recording else 0
+        for path, digest in setup.digests.items():
             if recorded.get(path, digest) != digest:
-                warn(f"{path} has changed since this result was made.")
+                unused = f" Set steps to None to use all {readings:,} readings, not {scenario.steps:,}."
+                warn(f"{path} has changed since this result was made.{unused * (readings > scenario.steps)}")
+        if readings == scenario.steps:  # the recording set them, and so should one that replaces it
+            scenario.model_fields_set.discard("steps")
         return scenario
 
     @property
@@ -73,7 +82,7 @@ class _Stored:
         """
         return summary.compare(self.dataset, first, second)
 
-    def save(self, path: Place, *, force: bool = False) -> Path:
+    def save(self, path: AnyPath, *, force: bool = False) -> Path:
         """Write it as its suffix says: ``.nc`` (the one that loads again), ``.mat``, ``.csv`` or ``.html``."""
         writers: dict[str, Callable[[xr.Dataset], bytes | memoryview]] = {
             ".nc": dataset_bytes,
@@ -89,25 +98,27 @@ class _Stored:
         return printable(tables_text(result_tables(self.dataset)))
 
     def _repr_html_(self) -> str:
-        from wsnsim.report.page import tables_html
-
-        return tables_html(result_tables(self.dataset), self.warnings)
+        answer, *tables = result_tables(self.dataset)
+        return tables_html(tables, self.warnings, answer)
 
 
 def _page_bytes(dataset: xr.Dataset) -> bytes:
-    from wsnsim.report.page import page_html
+    from wsnsim.report.files.page import page_html
 
     return page_html(dataset).encode()
 
 
 def _axes(ax: "Axes | None") -> "Axes":
-    from wsnsim.report.style import new_axes
+    """New axes come from pyplot, so that ``plt.show()`` and notebooks display them."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
 
-    return new_axes() if ax is None else ax
+    return pyplot.subplots(layout="constrained")[1]
 
 
 @explained
-class Result(_Stored):
+class Result(_BaseResult):
     """What ``run`` returns: the learning curves, counts and energy of one scenario.
 
     Print it for the main tables, or call ``plot`` for a figure.
@@ -129,9 +140,9 @@ class Result(_Stored):
         """Draw "msd", "msd-time", "mean-error", "bias", "map", "fates", "latency", "heads", "energy", "series" or
         "prediction-error". ``label`` tells apart the learning curves of several results on one ``ax``.
         """
-        from wsnsim.report.figures import OF_A_RUN
+        from wsnsim.report.figures.catalog import possible_plots
 
-        present = {name: each for name, each in OF_A_RUN.items() if not each.needs or each.needs in self.dataset}
+        present = possible_plots(self.dataset)
         if figure not in present:
             raise InputError(f"this result has no figure {figure!r}. {suggest(figure, present)}")
         if label and not figure.startswith("msd"):
@@ -141,7 +152,7 @@ class Result(_Stored):
 
 
 @explained
-class SweepResult(_Stored):
+class SweepResult(_BaseResult):
     """What ``sweep`` returns: a result at each point. The swept keys are the leading dimensions of ``dataset``."""
 
     @property
@@ -158,7 +169,7 @@ class SweepResult(_Stored):
 
     def plot(self, value: str | None = None, *, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the steady MSD, or another column of ``to_dataframe``, against the swept key ``x``."""
-        from wsnsim.report.sweeps import plot_sweep
+        from wsnsim.report.figures.sweeps import plot_sweep
 
         return plot_sweep(self.dataset, _axes(ax), value, x)
 
@@ -166,15 +177,32 @@ class SweepResult(_Stored):
         self, value: str | None = None, *, at: Mapping[str, Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw a value over two keys, as colours. ``at`` fixes the rest, such as ``{"estimator": "clms"}``."""
-        from wsnsim.report.sweeps import plot_heat_map
+        from wsnsim.report.figures.sweeps import plot_heat_map
 
         return plot_heat_map(self.dataset, _axes(ax), value, **at or {})
 
 
-def load_result(path: Place) -> Result | SweepResult:
+def load_result(path: AnyPath) -> Result | SweepResult:
     """Open a saved ``Result`` or ``SweepResult``, from its file or its folder."""
     dataset = read_dataset(path)
     return SweepResult(dataset) if swept_dimensions(dataset) else Result(dataset)
+
+
+class PrintablePrediction(Prediction):
+    """A ``Prediction`` that shows itself as the tables of ``wsnsim theory``."""
+
+    def __repr__(self) -> str:
+        return printable(tables_text(theory_tables(self)))
+
+    def _repr_html_(self) -> str:
+        return tables_html(theory_tables(self))
+
+
+class Recommendations(list[Recommendation]):
+    """A list that a notebook shows as the table of ``wsnsim tune``."""
+
+    def _repr_html_(self) -> str:
+        return tables_html(tuning_tables(self), list(dict.fromkeys(text for each in self for text in each.warnings)))
 
 
 @explained
@@ -189,13 +217,16 @@ class Trace:
 
     def plot(self, start_s: float = 0.0, end_s: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """A timeline; by default, of the first 25 frames from ``start_s``."""
-        from wsnsim.report.timeline import plot_timeline
+        from wsnsim.report.figures.timeline import plot_timeline
 
         return plot_timeline(self.packets, self.frames, _axes(ax), start_s, end_s)
 
-    def save(self, path: Place, *, force: bool = False) -> Path:
+    def save(self, path: AnyPath, *, force: bool = False) -> Path:
         """Write the packets as CSV."""
         return write_new(path, csv_bytes(self.packets), force)
+
+    def _repr_html_(self) -> str:
+        return tables_html(trace_tables(self.packets, self.frames))
 
 
 @explained
@@ -212,7 +243,7 @@ class Replay:
     html: str = field(repr=False)
     """The whole page, which needs no other file and no network."""
 
-    def save(self, path: Place, *, force: bool = False) -> Path:
+    def save(self, path: AnyPath, *, force: bool = False) -> Path:
         """Write the page to a ``.html`` file, and return its path. An existing file is replaced only with ``force``."""
         check_replay_path(Path(path), force)
         return write_new(path, self.html.encode(), force)

@@ -38,6 +38,7 @@ def _load(source: str, settings: list[str] | None, plugins: list[Path] | None) -
 
 
 def _must_be_whole(scenario: "wsnsim.Scenario", key: str, fraction: float) -> bool:
+    """Does the key take only whole numbers? It is found out by trying ``fraction``."""
     try:
         scenario.replace({key: fraction})
     except InputError as error:
@@ -49,28 +50,24 @@ def _formats(text: str) -> list[str]:
     return [] if text == "none" else [word.strip().lower() for word in text.split(",")]
 
 
-def _print_json(summary: Any) -> None:
-    print(json.dumps(summary, indent=2, allow_nan=False))
-
-
-def _print_tables(tables: Any) -> None:
+def _print(content: dict[str, Any] | list[Any]) -> None:
+    """Prints a summary as JSON, or a list of tables."""
     from rich.console import Console
 
-    from wsnsim.report.tables import print_tables, tables_text
+    from wsnsim.report.tables.rendering import print_tables, tables_text
 
-    if sys.stdout.isatty():
-        print_tables(tables, Console())
+    if isinstance(content, dict):
+        print(json.dumps(content, indent=2, allow_nan=False))
+    elif sys.stdout.isatty():
+        print_tables(content, Console())
     else:
-        print(tables_text(tables))
+        print(tables_text(content))
 
 
 def _print_result(result: "wsnsim.Result | wsnsim.SweepResult", as_json: bool, out: Path | None) -> None:
-    from wsnsim.report.tables import result_tables
+    from wsnsim.report.tables.results import result_tables
 
-    if as_json:
-        _print_json(result.summary())
-    else:
-        _print_tables(result_tables(result.dataset))
+    _print(result.summary() if as_json else result_tables(result.dataset))
     if out:
         print(f"Wrote {out}", file=sys.stderr)
 
@@ -132,7 +129,7 @@ def theory(
     as_json: options.Json = False,
 ) -> None:
     """Predict the steady state and the bias, by the closed form or semi-analytically."""
-    from wsnsim.report.theory import theory_tables
+    from wsnsim.report.tables.prediction import theory_tables
 
     prediction = wsnsim.predict(
         _load(scenario, settings, plugins),
@@ -142,10 +139,7 @@ def theory(
         workers=workers,
         progress=True,
     )
-    if as_json:
-        _print_json(prediction.summary())
-    else:
-        _print_tables(theory_tables(prediction))
+    _print(prediction.summary() if as_json else theory_tables(prediction))
 
 
 @app.command()
@@ -180,8 +174,8 @@ def sweep(
     grid = arguments.parse_grid(over, partial(_must_be_whole, base))
     points = [arguments.parse_point(each) for each in point or ()]
     for key in arguments.parse_settings(settings):
-        if key in grid or (points and all(key in each for each in points)):
-            warn(f"--set {key} has no effect: every point of the sweep sets that key itself.")
+        if all(any(f"{key}.".startswith(f"{swept}.") for swept in (*grid, *each)) for each in points or [{}]):
+            warn(f"--set {key} has no effect: every point of the sweep sets that key itself, or its table.")
     result = wsnsim.sweep(
         base,
         grid,
@@ -216,13 +210,10 @@ def tune(
     With a target: the step size that reaches it soonest, and the transmit power that it needs. If the
     parameter drifts: the step size that tracks it best. A short simulation confirms each.
     """
-    from wsnsim.report.tables import tuning_tables
+    from wsnsim.report.tables.prediction import tuning_tables
 
     found = wsnsim.tune(_load(scenario, settings, plugins), target_msd_db, workers=workers, progress=True)
-    if as_json:
-        _print_json({"recommendations": [vars(each) for each in found]})
-    else:
-        _print_tables(tuning_tables(found))
+    _print({"recommendations": [vars(each) for each in found]} if as_json else tuning_tables(found))
 
 
 @app.command()
@@ -239,7 +230,7 @@ def paper(
     """
     from wsnsim.cli.paper import reproduce
 
-    _print_tables(reproduce(out, runs, workers, force, _formats(figures)))
+    _print(reproduce(out, runs, workers, force, _formats(figures)))
     print(f"Wrote {out}", file=sys.stderr)
 
 

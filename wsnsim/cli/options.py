@@ -65,7 +65,7 @@ Theory = Annotated[
     bool | None,
     Option(
         "--theory/--no-theory",
-        help="Semi-analytic theory on every run, or on none. Default: on as many as add under a quarter to the time.",
+        help="Semi-analytic theory on every run, or on none. Default: on some runs, unless that is costly.",
         show_default=False,
     ),
 ]

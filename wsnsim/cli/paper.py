@@ -9,15 +9,15 @@ from wsnsim.api.functions import run
 from wsnsim.api.output import check_formats, figure_files
 from wsnsim.api.results import Result
 from wsnsim.core.errors import SimulationWarning
-from wsnsim.report.cells import Table
 from wsnsim.report.paper import paper_figures, paper_tables
+from wsnsim.report.tables.formatting import TextTable
 from wsnsim.scenario.model import Scenario
 from wsnsim.study.experiments.paper import paper_scenarios
 from wsnsim.study.running.execution import Options
 from wsnsim.study.running.files import claim_folder, refuse_to_replace, write_atomically
 
 
-def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]) -> list[Table]:
+def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats: Sequence[str]) -> list[TextTable]:
     check_formats(formats)
     options = Options(workers=workers)  # refuses a bad count before the folder is made
     scenarios = paper_scenarios({"runs": runs})
@@ -29,14 +29,13 @@ def reproduce(folder: Path, runs: int, workers: int | None, force: bool, formats
             warnings.simplefilter("ignore", SimulationWarning)  # they go under the table, each with its case
             results = {case: _run(each, options.workers) for case, each in scenarios.items()}
         datasets = {case: result.dataset for case, result in results.items()}
-        for figure, (draw, height_in) in paper_figures(datasets).items():
-            for name, content in figure_files({figure: draw}, formats, height_in).items():
-                write_atomically(folder / name, content)
+        for name, content in figure_files(paper_figures(datasets), formats).items():
+            write_atomically(folder / name, content)
         for case, path in paths.items():
             results[case].save(path, force=True)
-    *others, steady = paper_tables(datasets)
-    notes = [f"{case}: {message}" for case, result in results.items() for message in result.warnings]
-    return [*others, steady._replace(notes=[*steady.notes, *notes])]
+    tables = paper_tables(datasets)
+    tables[-1].notes += [f"{case}: {message}" for case, result in results.items() for message in result.warnings]
+    return tables
 
 
 def _run(scenario: Scenario, workers: int | None) -> Result:

@@ -4,7 +4,8 @@ import difflib
 import reprlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -40,18 +41,40 @@ class SimulationWarning(UserWarning):
     """
 
 
+@contextmanager
+def keys_under(table: str) -> Iterator[None]:
+    """Put a table's dotted name before the key of any ``InputError`` raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table) from None
+
+
 def warn(message: str) -> None:
+    """Give a ``SimulationWarning`` that points at the user's line of code."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SimulationWarning, stacklevel=level)
 
 
-def refusal(value: Any, allowed: str, key: str = "") -> InputError:
-    """The standard message: the key, the value, and what is allowed."""
+def bad_value(value: Any, allowed: str, key: str = "") -> InputError:
+    """The error for a value that is not allowed. It names the key, the value, and what is allowed."""
     brief = reprlib.Repr()
     brief.maxstring = brief.maxother = 80
     return InputError(f"got {brief.repr(value)}; expected {allowed}", key)
+
+
+def has_place(error: Exception, plugin: object) -> bool:
+    return any(note.startswith(f"In {type(plugin).__name__},") for note in getattr(error, "__notes__", ()))
+
+
+def note_place(error: Exception, plugin: object, node: str | None, time_s: float, rows: int = 1) -> None:
+    """Say where a user's code failed, unless the error says so already."""
+    if not has_place(error, plugin):
+        call = f" in a call for {rows} rows, the first" if rows > 1 else ""
+        place = f" at node {node}," if node else ""
+        error.add_note(f"In {type(plugin).__name__},{call}{place} at the simulated time {time_s:.9g} s.")
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -26,20 +26,20 @@ class TimeGrid:
         return to_ns(self.period_s)
 
     def exact_ns(self, seconds: float) -> Fraction:
-        """For a span that repeats: multiply this, and only then round."""
+        """A span in unrounded nanoseconds. If the span repeats, multiply it first and round afterwards."""
         return _exact_ns(seconds, self.period_s)
 
     def ns(self, seconds: float) -> int:
         return math.floor(self.exact_ns(seconds)) if _in_periods(seconds, self.period_s) else to_ns(seconds)
 
     def limit_ns(self, seconds: float) -> int:
-        """For a bound on the time between two instants, each of which was rounded down."""
+        """Like ``ns``, but rounded up: for a bound on the time between two instants that were rounded down."""
         return math.ceil(self.exact_ns(seconds)) if _in_periods(seconds, self.period_s) else to_ns(seconds)
 
 
 @lru_cache(maxsize=1024)
 def _in_periods(seconds: float, period_s: float) -> Fraction | None:
-    """If that is a simple number."""
+    """The span as a number of periods, or None unless that is a simple fraction."""
     periods = Fraction(seconds / period_s).limit_denominator(_LARGEST_DENOMINATOR)
     return periods if math.isclose(periods * period_s, seconds, rel_tol=_ROUNDING) else None
 

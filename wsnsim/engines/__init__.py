@@ -1,1 +1,1 @@
-"""Two ways to simulate a scenario, and what they share."""
+"""Two ways to simulate a network. Both hand what arrives to ``wsnsim.estimation``."""

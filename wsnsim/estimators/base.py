@@ -1,24 +1,32 @@
 """What an estimator provides."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, MULTI_HOP, NO_THEORY
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import TEXT
 from wsnsim.core.errors import InputError, warn
-from wsnsim.core.explanations import explained
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import TEXT
-from wsnsim.estimators.arrays import windows_from_arrays
-from wsnsim.estimators.context import Context, asks_for_context
-from wsnsim.estimators.window import Window, Windows
+from wsnsim.estimators.arrays import a_priori_errors, windows_from_arrays
+from wsnsim.estimators.batched import BatchedStates
+from wsnsim.estimators.batching import is_batched
+from wsnsim.estimators.context import asks_for_context
+from wsnsim.estimators.row_contexts import ContextsOfFit
+from wsnsim.estimators.states import Calls, SeparateStates, StateBatch
+from wsnsim.estimators.window import Window
+
+OTHER_ALGORITHM = NO_THEORY.but(note="Theory covers clms, bc-clms and conventional-clms, not {table.kind}.")
+# Over a recording's gaps, the star's fast path meets other fades than the event engine, which has always run these.
+_NOT_THE_STAR = MULTI_HOP.but(when=lambda use: use.scenario.signal.recording and asks_for_context(use.table.update))
 
 
 @explained
-class Estimator(Plugin):
+class Estimator(Plugin, permits=(OTHER_ALGORITHM, _NOT_THE_STAR)):
     """The base of algorithms that estimate the parameter from packets.
 
     Declare its settings as annotated attributes, and override ``update``::
@@ -32,13 +40,17 @@ class Estimator(Plugin):
 
     One frozen object serves every run and head, so all that changes belongs in the state, which ``init`` makes. The
     state is the estimate itself, or a dict with the estimate under ``"estimate"``. For any other state, override
-    ``estimate`` and ``adopt`` as well.
+    ``estimate`` and ``adopt`` as well. For speed, see ``batched``.
     """
 
     equalized: ClassVar[bool] = True
     """Set it to False in a subclass to get packets as received: with no equalizer and no alarm."""
+    batched: ClassVar[bool]
+    """Set it to True in a subclass to be called for many runs and heads at once, which is far faster. Every array that
+    a method gets or returns then has one more axis in front, for these rows. ``init`` still makes one row.
+    """
 
-    name: Annotated[str, TEXT] = ""
+    name: Annotated[str, TEXT, ANY_METHOD] = ""
     """Its name in results and in keys. Default: the kind."""
 
     def model_post_init(self, context: Any) -> None:
@@ -72,8 +84,12 @@ class Estimator(Plugin):
         noise_variance: ArrayLike | None = None,
         sender: ArrayLike = 0,
         packets_per_update: int = 1,
-    ) -> Complexes:
+        return_errors: bool = False,
+    ) -> Any:
         """Run on your own arrays, with no simulator, and return the estimate after each update, one in each row.
+
+        A packet with a masked entry in any array is skipped. It keeps its place in its window, so a window with no
+        other packet repeats the estimate before it.
 
         Args:
             regressors: A row for each packet, shaped (packets, length).
@@ -82,19 +98,25 @@ class Estimator(Plugin):
                 Bias-compensated estimators need it.
             sender: The number of the node that sent each packet, from 0.
             packets_per_update: How many packets in a row make one window.
+            return_errors: Return a pair: the estimates, and each packet's a-priori error d − u w, where w is the
+                estimate before its update. A skipped packet's is NaN.
         """
         if noise_variance is None and self.needs_noise_variance:
             raise InputError(f"is missing; {self.kind} compensates for it (give 0 for none)", "noise_variance")
-        windows = windows_from_arrays(regressors, measurements, noise_variance, sender, packets_per_update)
+        windows, whole = windows_from_arrays(regressors, measurements, noise_variance, sender, packets_per_update)
         nodes = int(windows.sender.max()) + 1
         self.check_nodes(nodes)
-        bank = self.bank(1, len(windows.data) - 1, nodes)
-        bank.start(0)
-        estimates = bank.advance(windows)
-        if not np.abs(estimates).max() < 1e6 * (
-            1 + np.abs(windows.data[-1]).max() / (np.abs(windows.data[:-1]).max() or 1)
-        ):
+        states = self._state_batch()(self, 1, len(windows.data) - 1, nodes)
+        states.start(np.zeros(1, np.int64))
+        start = states.estimates.copy()
+        estimates = states.advance(windows, ContextsOfFit())
+        sizes = np.abs(windows.data).max(axis=1)
+        with np.errstate(all="ignore"):  # each entry counts by what it adds to a prediction, so units do not matter
+            bounded = np.abs(estimates).max(axis=0) @ sizes[:-1] <= 1e6 * (sizes[-1] + np.abs(start[0]) @ sizes[:-1])
+        if not bounded:
             warn(f"{self.name}: the estimate diverged. Is the step size too large?")
+        if return_errors:
+            return estimates, a_priori_errors(windows, whole, np.vstack([start, estimates[:-1]]))
         return estimates
 
     @property
@@ -110,61 +132,14 @@ class Estimator(Plugin):
     def check_nodes(self, nodes: int) -> None:
         """Internal: raise ``InputError`` if the estimator cannot serve this many senders."""
 
-    def bank(self, rows: int, length: int, nodes: int) -> "Bank":
-        """Internal: room for its states in ``rows`` runs or fusion centers."""
-        return Bank(self, length, nodes)
+    def _state_batch(self) -> type[StateBatch]:
+        return BatchedStates if is_batched(self) else SeparateStates
 
 
-class Bank:
-    """The states of one estimator in many runs, or at many fusion centers: one in each row."""
+def state_batch_of(estimator: Estimator) -> type[StateBatch]:
+    """The class that holds this estimator's states, and calls it."""
+    return estimator._state_batch()
 
-    def __init__(self, estimator: Estimator, length: int, nodes: int) -> None:
-        self.estimator, self.length, self.nodes = estimator, length, nodes
-        self._states: dict[int, Any] = {}
-        self.takes_context = asks_for_context(estimator.update)
 
-    def __getitem__(self, row: int) -> Any:
-        return self._states[row]
-
-    def __setitem__(self, row: int, state: Any) -> None:
-        self._states[row] = state
-
-    def start(self, row: int) -> None:
-        self[row] = self.estimator.init(self.length, self.nodes)
-
-    def estimate(self, row: int) -> Complexes:
-        estimate = self.estimator.estimate(self[row])
-        if not isinstance(estimate, np.ndarray) or estimate.shape != (self.length,):
-            raise InputError(
-                f"its state gives the estimate {estimate!r:.60}; expected an array of shape ({self.length},). "
-                'Does update return the state, and has a dict the key "estimate"?',
-                f"estimators.{self.estimator.name}",
-            )
-        return estimate
-
-    def adopt(self, row: int, estimate: Complexes) -> None:
-        self[row] = self.estimator.adopt(self[row], estimate.copy())
-
-    def update(self, row: int, window: Window, context: Context | None = None) -> None:
-        extra = {"context": context} if self.takes_context else {}
-        with np.errstate(all="ignore"):  # a run that diverges is counted as such
-            if not self._diverged(row):
-                self[row] = self.estimator.update(self[row], window, **extra)
-
-    def advance(self, windows: Windows) -> Complexes:
-        """Update through all windows in order, and return the owner's estimate after each."""
-        estimates = np.empty((len(windows.owner), self.length), np.complex128)
-        bounds = windows.bounds.tolist()
-        context = Context(0, np.random.default_rng(0)) if self.takes_context else None  # only fit comes here with one
-        for place, row in enumerate(windows.owner.tolist()):
-            if bounds[place] < bounds[place + 1]:
-                self.update(
-                    row, windows.cut(bounds[place], bounds[place + 1]), context and replace(context, time_s=place)
-                )
-            estimates[place] = self.estimate(row)
-        return estimates
-
-    def _diverged(self, row: int) -> bool:
-        # A user's linear algebra would raise on infinities, and take the other runs down with it.
-        estimate = self.estimate(row)
-        return not abs(np.vdot(estimate, estimate)) < 1e200
+def calls_of(estimator: Estimator) -> Calls:
+    return state_batch_of(estimator).calls

@@ -1,25 +1,38 @@
 """How a bias-compensated estimator comes by the variance of the link noise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 
 from wsnsim.core.arrays import Integers, Reals
-from wsnsim.core.compiled import kernel
-from wsnsim.core.errors import refusal
-from wsnsim.core.parameters import Needs
-from wsnsim.core.rules import NON_NEGATIVE, PerNode, of_nodes
-from wsnsim.estimators.base import Estimator
+from wsnsim.core.compiling.kernels import kernel
+from wsnsim.core.config.marks import NO_THEORY, Unused, Use
+from wsnsim.core.config.rules import NON_NEGATIVE, PerNode, of_nodes
+from wsnsim.core.errors import bad_value
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
+
+
+def _learns(use: Use) -> bool:
+    return bool(use.table.link_noise_variance == "online")
+
+
+_LEARNT = NO_THEORY.but(
+    note='Theory needs a fixed compensation; link_noise_variance = "online" learns it.', when=_learns
+)
+_NOTHING_TO_LEARN = Unused(
+    'it is "online", and the links add no noise to learn',
+    lambda use: _learns(use) and not any(np.any(level.link.noise_variance) for level in use.setup.sample_levels),
+)
 
 
 class Compensating(CompiledEstimator):
     link_noise_variance: Annotated[
         PerNode | Literal["known", "online"],
         NON_NEGATIVE.for_each_node().or_words("known", "online"),
-        Needs("noise_to_learn"),
+        _LEARNT,
+        _NOTHING_TO_LEARN,
     ] = "known"
     """The variance to compensate: the true one, one learnt for each node from noise-only samples, or one you assume."""
 
@@ -38,7 +51,7 @@ class Compensating(CompiledEstimator):
     def check_nodes(self, nodes: int) -> None:
         assumed = self.link_noise_variance
         if isinstance(assumed, tuple) and len(assumed) < nodes:
-            raise refusal(assumed, f"a value for each of {nodes} senders", "link_noise_variance")
+            raise bad_value(assumed, f"a value for each of {nodes} senders", "link_noise_variance")
         super().check_nodes(nodes)
 
     def check_window(self, state: State, windows: Windows) -> None:
@@ -60,18 +73,11 @@ class Compensating(CompiledEstimator):
         if isinstance(assumed, str):
             gain = windows.noise_gain
             return _learn(stack["noise_sums"], measured, gain, windows.sender, windows.bounds, windows.owner)
-        if hops := windows.hops:
-            variances = of_nodes(assumed, max(np.size(assumed), hops.sender.max(initial=0) + 1))
-            charged = np.zeros(len(windows.sender))
-            np.add.at(charged, hops.packet, hops.gain * variances[hops.sender] + hops.rest)
-            return charged
+        if (hops := windows.hops) is not None:
+            variances = of_nodes(assumed, max(np.size(assumed), hops["sender"].max(initial=0) + 1))
+            return np.asarray((hops["gain"] * variances[hops["sender"]] + hops["rest"]).sum(axis=1))
         variance = np.array(assumed)[windows.sender] if isinstance(assumed, Sequence) else assumed
         return np.asarray(windows.noise_gain * variance)
-
-
-def assume_link_noise(estimators: Iterable[Estimator]) -> bool:
-    """Does any take a variance on trust? It then needs each packet's gains hop by hop."""
-    return any(not isinstance(getattr(each, "link_noise_variance", ""), str) for each in estimators)
 
 
 @kernel

@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.config.marks import ANY_METHOD
+from wsnsim.core.config.rules import NON_NEGATIVE, Rule
 from wsnsim.core.errors import InputError
-from wsnsim.core.rules import NON_NEGATIVE, Rule
-from wsnsim.estimators.combiners import Combiner, Reports, weighted_mean
+from wsnsim.estimators.combiners import Combiner, MetropolisWeights, Reports, UniformWeights, weighted_mean
 from wsnsim.estimators.context import Context
 
 _ROUNDING = 0.021  # of a sum of weights that were typed to two digits
@@ -30,7 +31,7 @@ class AgentWeights(Combiner):
         return weighted_mean(self.given_to_senders(reports, context), reports.estimates)
 
 
-class HastingsWeights(AgentWeights):
+class HastingsWeights(AgentWeights, permits=ANY_METHOD):
     """Agent k gives neighbour l the weight σ_k² / max(n_k σ_k², n_l σ_l²), and keeps the rest.
 
     σ² is ``signal.noise_variance`` plus the power of any impulses, and n counts an agent and its neighbours.
@@ -39,18 +40,19 @@ class HastingsWeights(AgentWeights):
     kind = "hastings"
 
     def given_to_senders(self, reports: Reports, context: Context) -> Reals:
-        own = max(context.sensor_noise_variance[context.node], _LEAST_VARIANCE)
+        def variance(agents: Integers) -> Reals:
+            return np.maximum(np.take_along_axis(context.sensor_noise_variance, agents, -1), _LEAST_VARIANCE)
 
         def given_to(agents: Integers, degrees: Reals) -> Reals:
-            theirs = (1 + degrees) * np.maximum(context.sensor_noise_variance[agents], _LEAST_VARIANCE)
-            return np.asarray(own / np.maximum((1 + reports.degree[0]) * own, theirs))
+            own = variance(context.senders[..., :1])
+            return own / np.maximum((1 + reports.degree[..., :1]) * own, (1 + degrees) * variance(agents))
 
         weights = given_to(context.senders, reports.degree)
-        weights[0] = 1 - given_to(context.neighbors, reports.neighbor_degrees).sum()
+        weights[..., 0] = 1 - given_to(context.neighbors, reports.neighbor_degrees).sum(axis=-1)
         return weights
 
 
-class NoCooperation(Combiner):
+class NoCooperation(Combiner, permits=ANY_METHOD):
     """For diffusion: each head estimates alone, and sends nothing."""
 
     kind = "none"
@@ -61,15 +63,17 @@ def _square(value: Any) -> Any:
     return NON_NEGATIVE.listed(f"a row of {size} numbers ≥ 0", size, size).listed("a list of rows").parse(value)
 
 
+_SQUARE = Rule("a square matrix of numbers ≥ 0", _square)
+
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Pydantic's, as the key takes the name of a method that this class does without
 
-    class GivenWeights(AgentWeights):
+    class GivenWeights(AgentWeights, permits=ANY_METHOD):
         """A matrix of your own. Two agents that give each other no weight exchange nothing."""
 
         kind = "matrix"
 
-        weights: Annotated[Sequence[Sequence[float]], Rule("a square matrix of numbers ≥ 0", _square)] = Field()  # type: ignore[assignment]
+        weights: Annotated[Sequence[Sequence[float]], _SQUARE, ANY_METHOD] = Field()  # type: ignore[assignment]
         """Entry [l][k] is what agent k gives agent l, so columns sum to 1. If only the rows do, it is transposed."""
 
         @cached_property
@@ -90,12 +94,16 @@ with warnings.catch_warnings():
                 raise InputError(f"column {worst} sums to {sums[worst]:g}; expected each to sum to 1", "weights")
 
         def given_to_senders(self, reports: Reports, context: Context) -> Reals:
-            weights: Reals = self.by_giver[context.node, context.senders]
-            weights[0] += _LEAST_OWN_WEIGHT
+            weights: Reals = self.by_giver[context.senders[..., :1], context.senders]
+            weights[..., 0] += _LEAST_OWN_WEIGHT
             return weights
 
         def joins(self, first: Integers, second: Integers) -> Flags:
             return np.asarray(self.by_giver[first, second] + self.by_giver[second, first] > 0)
+
+
+FIXED_WEIGHTS = UniformWeights, MetropolisWeights, HastingsWeights, GivenWeights, NoCooperation
+"""A report's weight follows from who is whose neighbour, and never from the data. A subclass's might not."""
 
 
 def _misfit(matrix: Reals) -> float:

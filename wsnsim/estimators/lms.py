@@ -1,21 +1,30 @@
 """Centralized least mean squares, after Abdolee and Champagne."""
 
 from collections.abc import Sequence, Sized
+from typing import Annotated
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import entries, inline, kernel, scratch
-from wsnsim.core.errors import refusal
-from wsnsim.core.explanations import explained
-from wsnsim.core.rules import NonNegative, PerNode, PositivePerNode
+from wsnsim.core.compiling.kernels import entries, inline, kernel, scratch
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD
+from wsnsim.core.config.rules import NonNegative, PerNode, PositivePerNode
+from wsnsim.core.errors import bad_value
+from wsnsim.estimators.base import OTHER_ALGORITHM
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
 
+_FOR_EACH_SENSOR = ANY_METHOD.but(
+    closed_form=False,
+    note="The closed form needs one step_size for all sensors.",
+    when=lambda use: isinstance(use.table.step_size, tuple),
+)
+
 
 class Lms(CompiledEstimator):
-    step_size: PositivePerNode
+    step_size: Annotated[PositivePerNode, _FOR_EACH_SENSOR]
     """μ, or each sensor's, for its samples. The update is a sum, so the stable range shrinks as nodes are added."""
 
     def check_nodes(self, nodes: int) -> None:
@@ -24,14 +33,14 @@ class Lms(CompiledEstimator):
 
     def compensation(self, stack: State, windows: Windows) -> Reals:
         """Internal: the variance to take out for each packet, which here is none."""
-        return np.zeros(len(windows.sender))
+        return np.zeros(windows.packets)
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
         return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
 
 
 @explained
-class Clms(Lms):
+class Clms(Lms, permits=ANY_METHOD):
     """Centralized least mean squares: each update steps down the gradient of its packets' squared errors.
 
     ``w ← w + μ Σ ū* (d̄ − ū w)``, summed over the equalized packets that pass the alarm, with regressors ū and
@@ -42,7 +51,7 @@ class Clms(Lms):
 
 
 @explained
-class BcClms(Compensating, Lms):
+class BcClms(Compensating, Lms, permits=ANY_METHOD):
     """Bias-compensated CLMS: it takes out the pull towards zero that link noise gives the estimate.
 
     ``w ← w + μ Σ (ū* (d̄ − ū w) + |g|² σ² w)``, where g is the equalizer's gain and σ² the variance of the link noise.
@@ -52,7 +61,7 @@ class BcClms(Compensating, Lms):
 
 
 @explained
-class ConventionalClms(Lms):
+class ConventionalClms(Lms, permits=ANY_METHOD):
     """CLMS on packets as they are received, with no equalizer and no alarm: a baseline that ignores fading."""
 
     kind = "conventional-clms"
@@ -60,7 +69,7 @@ class ConventionalClms(Lms):
 
 
 @explained
-class Nlms(CompiledEstimator):
+class Nlms(CompiledEstimator, permits=OTHER_ALGORITHM):
     """Normalized LMS: the step is divided by the power of the update's regressors.
 
     ``w ← w + μ Σ ū* (d̄ − ū w) / (ε + Σ ‖ū‖²)``. Noise on the regressors biases it.
@@ -68,9 +77,9 @@ class Nlms(CompiledEstimator):
 
     kind = "nlms"
 
-    step_size: PositivePerNode = 0.1
+    step_size: Annotated[PositivePerNode, ANY_METHOD] = 0.1
     """μ, or each sensor's. Below 2 it is stable, whatever the regressors' power and the number of nodes."""
-    regularization: NonNegative = 1e-6
+    regularization: Annotated[NonNegative, ANY_METHOD] = 1e-6
     """ε: keeps the step bounded when the regressors are nearly zero."""
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
@@ -85,7 +94,7 @@ class Nlms(CompiledEstimator):
 
 def _check_step_sizes(step_size: PerNode, nodes: int) -> None:
     if isinstance(step_size, Sequence) and len(step_size) < nodes:
-        raise refusal(step_size, f"a value for each of {nodes} senders", "step_size")
+        raise bad_value(step_size, f"a value for each of {nodes} senders", "step_size")
 
 
 def _advance(stack: State, step_size: PerNode, data: Complexes, q: Reals, windows: Windows) -> Complexes:

@@ -7,14 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.errors import InputError, refusal, suggest
-from wsnsim.core.explanations import explained
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import REAL, SECONDS, Interval, PerNode, Rule, Seconds, Text, number
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, RANDOM_TIMING
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import REAL, SECONDS, Interval, PerNode, Rule, Seconds, Text, number
+from wsnsim.core.errors import InputError, bad_value, suggest
 
 
 @explained
-class Delay(Plugin):
+class Delay(Plugin, permits=RANDOM_TIMING):
     """The base of distributions of delay. Each packet draws its own on each hop.
 
     Override ``draw``, and give the object as ``timing.delay_s``::
@@ -29,44 +30,44 @@ class Delay(Plugin):
         """``count`` delays in seconds, none negative, from the NumPy generator ``random``."""
 
 
-class UniformDelay(Delay):
+class UniformDelay(Delay, permits=RANDOM_TIMING):
     """Uniform between two bounds."""
 
     kind = "uniform"
 
-    low_s: Seconds = 0.0
+    low_s: Annotated[Seconds, ANY_METHOD] = 0.0
     """The shortest delay."""
-    high_s: Seconds
+    high_s: Annotated[Seconds, ANY_METHOD]
     """The longest delay."""
 
     def check(self) -> None:
         if self.high_s < self.low_s:
-            raise refusal(self.high_s, f"at least low_s = {self.low_s:g}", "high_s")
+            raise bad_value(self.high_s, f"at least low_s = {self.low_s:g}", "high_s")
 
     def draw(self, random: np.random.Generator, count: int) -> Reals:
         return random.uniform(self.low_s, self.high_s, count)
 
 
-class ExponentialDelay(Delay):
+class ExponentialDelay(Delay, permits=RANDOM_TIMING):
     """An exponential distribution: short delays are the most likely."""
 
     kind = "exponential"
 
-    mean_s: Seconds
+    mean_s: Annotated[Seconds, ANY_METHOD]
     """The mean delay."""
 
     def draw(self, random: np.random.Generator, count: int) -> Reals:
         return random.exponential(self.mean_s, count)
 
 
-class LogNormalDelay(Delay):
+class LogNormalDelay(Delay, permits=RANDOM_TIMING):
     """Log-normal: a heavy tail."""
 
     kind = "log-normal"
 
-    median_s: Interval
+    median_s: Annotated[Interval, ANY_METHOD]
     """The median delay."""
-    sigma: Annotated[float, number(0, 10)]
+    sigma: Annotated[float, number(0, 10), ANY_METHOD]
     """Standard deviation of the delay's natural logarithm."""
 
     def draw(self, random: np.random.Generator, count: int) -> Reals:
@@ -77,14 +78,14 @@ def _numbers_by_name(value: Any) -> dict[str, float]:
     return {str(key): REAL.check(item, str(key)) for key, item in dict(value).items()}
 
 
-class ScipyDelay(Delay):
+class ScipyDelay(Delay, permits=RANDOM_TIMING):
     """A distribution of ``scipy.stats``, in seconds. In Python, give the frozen distribution itself."""
 
     kind = "scipy"
 
-    distribution: Text
+    distribution: Annotated[Text, ANY_METHOD]
     """Its name, such as "gamma"."""
-    arguments: Annotated[Mapping[str, float], Rule("a table of numbers", _numbers_by_name)] | None = None
+    arguments: Annotated[Mapping[str, float], Rule("a table of numbers", _numbers_by_name), ANY_METHOD] | None = None
     """Its arguments by name, such as { a = 2, scale = 0.01 }."""
 
     @staticmethod
@@ -117,12 +118,17 @@ class ScipyDelay(Delay):
             with np.errstate(all="ignore"):
                 low, _ = law.support(**self.arguments or {})
         except TypeError:
-            raise refusal(self.arguments, f"{law.shapes or 'no shape'}, and loc or scale", "arguments") from None
+            raise bad_value(self.arguments, f"{law.shapes or 'no shape'}, and loc or scale", "arguments") from None
         if not low >= 0:
-            raise refusal(self.arguments, f"values for which {law.name} is valid and never negative", "arguments")
+            raise bad_value(self.arguments, f"values for which {law.name} is valid and never negative", "arguments")
 
     def draw(self, random: np.random.Generator, count: int) -> Reals:
         return np.asarray(self._law().rvs(size=count, random_state=random, **self.arguments or {}), np.float64)
+
+
+def longest_s(delay_s: PerNode | Delay) -> float:
+    """A bound on any node's delay. It is infinite for a delay that is drawn."""
+    return np.inf if isinstance(delay_s, Delay) else float(np.max(delay_s))
 
 
 def _delay(value: Any) -> Any:

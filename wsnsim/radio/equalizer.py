@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiling.kernels import kernel
 
 
 class Hops(NamedTuple):
-    """One for each packet."""
+    """The channel that each packet met: one entry for each packet."""
 
     gain: Complexes  # a
     estimated_gain: Complexes  # â

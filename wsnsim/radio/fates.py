@@ -8,7 +8,7 @@ ACCESS_FAILURE = 4  # never found the channel clear
 QUEUE_DROP = 5
 STALE = 6  # arrived, but was too old to use
 IN_FLIGHT = 7  # in a queue, on its way or waiting for an update when the run ended
-NO_ROUTE = 8  # had no path, or its head had left office
+NO_ROUTE = 8  # had no path, or its head was no longer a head
 NODE_DOWN = 9  # the node that held it, or was to receive it, had failed
 WITHHELD = 10  # its sensor chose not to send it
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs, Parameters
-from wsnsim.core.rules import (
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, NO_THEORY, RANDOM, REDRAWS_LINKS, Excludes, Unused, Use
+from wsnsim.core.config.parameters import Parameters, same
+from wsnsim.core.config.rules import (
     Decibels,
     FractionPerNode,
     NonNegativePerNode,
@@ -19,8 +19,10 @@ from wsnsim.core.rules import (
     integer,
     number,
 )
+from wsnsim.core.errors import InputError, bad_value
 from wsnsim.core.units import from_db
-from wsnsim.radio.fading import Fading, Rayleigh
+from wsnsim.radio.energy import amplifier_w
+from wsnsim.radio.fading import Fading, NoFading, Rayleigh
 from wsnsim.radio.path_loss import friis_gain, log_distance_gain
 from wsnsim.radio.quantizer import Quantizer
 
@@ -32,16 +34,16 @@ NEAREST_M = 1e-3  # nearer nodes count as this far apart, as the path-loss law h
 
 @dataclass(frozen=True)
 class Budget:
-    """One link, or an array of links, with the fading scaled to unit variance."""
+    """The link budget of one pair of nodes, or of an array of pairs, with the fading scaled to unit variance."""
 
     law: Callable[[Any], Any]  # from the scatter to h
     analog: bool
     alarm_knows_truth: bool
     threshold: Any  # the least |h| that gets through
     amplitude: Any  # a / h
-    error_spread: Any
+    error_spread: Any  # the standard deviation of ĥ − h
     noise_variance: Any
-    real: bool = False  # the data
+    real: bool = False  # whether the data is real
 
     def coefficients(self, scatter: Any, error: Any) -> tuple[Any, Any]:
         """h, and its estimate ĥ = h + ε. ``error`` is CN(0, 1), or None."""
@@ -54,8 +56,63 @@ class Budget:
         return size if estimate is h else (h * estimate.conjugate()).real / size, size
 
     def tested(self, h: Any, estimate: Any) -> Any:
-        """The size that must reach the threshold for the packet to get through."""
+        """The magnitude, |h| or |ĥ|, that must reach the threshold for the packet to get through."""
         return abs(h if self.alarm_knows_truth else estimate)
+
+
+def _reads_the_gain(estimator: Any) -> bool:
+    assumes_noise = not isinstance(getattr(estimator, "link_noise_variance", "known"), str)
+    return assumes_noise or not (estimator.equalized and estimator.built_in())
+
+
+def _received_power_matters(use: Use) -> bool:
+    """Whether the received power affects anything but the range: the equalized noise, or who wins a collision."""
+    link, scenario = use.table, use.scenario
+    if link.kind == "analog" and (np.any(link.noise_variance) or any(map(_reads_the_gain, scenario.estimators))):
+        return True
+    # Where all who share a channel have one power, their sensitivity scales with it.
+    unequal = np.ptp(link.transmit_power_w) or (scenario.tiers and scenario.network.channels == "single")
+    return bool(use.level.may_collide and (unequal or use.setup.may_steer("link.transmit_power_w")))
+
+
+def _ignores_power(use: Use) -> bool:
+    affects_link = use.links.by_distance and (use.table.sensitivity_dbm is not None or _received_power_matters(use))
+    return not (affects_link or amplifier_w(use.scenario.energy, 1.0))
+
+
+def _ignores_path_loss(use: Use) -> bool:
+    sets_range = use.table.sensitivity_dbm is not None and not use.table.frequency_hz
+    return not (sets_range or _received_power_matters(use))
+
+
+def _only_range_matters(use: Use) -> bool:
+    link = use.table
+    varies = link.shadowing_db or np.any(link.estimation_error_variance) or not same(link.fading.variance, 1.0)
+    return type(link.fading) is NoFading and not (varies or use.level.may_collide) and _ignores_path_loss(use)
+
+
+_FADES = RANDOM.but(when=lambda use: use.table.success_probability is None and type(use.table.fading) is not NoFading)
+_BY_CHANCE = RANDOM.but(when=lambda use: not np.isin(use.table.success_probability or 0, (0, 1)).all())
+_ROUNDED = NO_THEORY.but(slotted=False, note="Theory needs Gaussian packets; {key} rounds and clips them.")
+_IN_PLACE_OF_RANGE = Excludes("range_m", dependents=("frequency_hz", "transmit_gain_dbi", "receive_gain_dbi"))
+_LOSSES_GIVEN = Unused("success_probability or measurements decide the losses", lambda use: not use.links.by_distance)
+_GAINS_GIVEN = Unused("the gains of network.links_file take the place of the path loss", lambda use: use.links.gains_db)
+_POWER_UNUSED = Unused("the losses do not depend on it, and the link is digital or adds no noise", _ignores_power)
+_PATH_LOSS_UNUSED = Unused(
+    "the range does not depend on it, and the link is digital or adds no noise", _ignores_path_loss
+)
+_ONLY_RANGE = Unused("nothing fades, so a packet gets through whenever it is within the range", _only_range_matters)
+_NO_ALARM = Unused("the link is digital, and so has no alarm", lambda use: use.table.kind == "digital")
+_EXACT_ESTIMATE = Unused(
+    "ĥ has no error to tell the alarms apart", lambda use: not np.any(use.table.estimation_error_variance)
+)
+_OF_A_TIER = Unused(
+    "the link is a tier's, as a packet keeps those of the sensors' link", lambda use: use.level_index > 0
+)
+_NOBODY_LEARNS = Unused(
+    'no estimator has link_noise_variance = "online"',
+    lambda use: not any(each.needs_noise_samples for each in use.scenario.estimators),
+)
 
 
 @explained
@@ -66,43 +123,43 @@ class Link(Parameters):
     the packet is lost. Per-node values belong to the sender.
     """
 
-    rivals = (("range_m", "sensitivity_dbm"),)
-
-    kind: Literal["analog", "digital"] = "analog"
+    kind: Annotated[Literal["analog", "digital"], ANY_METHOD] = "analog"
     """Analog: the data is scaled by the channel and equalized. Digital: gain 1, and a weak packet is lost."""
-    transmit_power_w: Annotated[PositivePerNode, Needs("power_matters")] = 0.01
+    transmit_power_w: Annotated[PositivePerNode, ANY_METHOD, _POWER_UNUSED] = 0.01
     """P, the power sent. With ``range_m`` given, it changes the noise after equalizing but not the threshold."""
-    range_m: Annotated[PositivePerNode | None, Needs("losses_by_distance")] = None
+    range_m: Annotated[PositivePerNode | None, ANY_METHOD, _LOSSES_GIVEN] = None
     """r°: a packet gets through when |h|² ≥ (r / r°)^α."""
-    sensitivity_dbm: Annotated[Decibels | None, Needs("losses_by_distance")] = None
+    sensitivity_dbm: Annotated[Decibels | None, ANY_METHOD, _LOSSES_GIVEN, _IN_PLACE_OF_RANGE] = None
     """Gives the range in place of ``range_m``: by Friis with ``frequency_hz``, else by the path-loss law."""
-    frequency_hz: Annotated[Positive | None, Needs("losses_by_distance")] = None
+    frequency_hz: Annotated[Positive | None, ANY_METHOD, _LOSSES_GIVEN] = None
     """Carrier frequency, for the free-space range."""
-    transmit_gain_dbi: Annotated[Decibels, Needs("losses_by_distance")] = 0.0
+    transmit_gain_dbi: Annotated[Decibels, ANY_METHOD, _LOSSES_GIVEN] = 0.0
     """Gain of the sending antenna. It enters the range that ``sensitivity_dbm`` gives."""
-    receive_gain_dbi: Annotated[Decibels, Needs("losses_by_distance")] = 0.0
+    receive_gain_dbi: Annotated[Decibels, ANY_METHOD, _LOSSES_GIVEN] = 0.0
     """Gain of the receiving antenna, likewise."""
-    reference_distance_m: Annotated[float, number(NEAREST_M, 1e9), Needs("path_loss_matters")] = 1000.0
+    reference_distance_m: Annotated[
+        float, number(NEAREST_M, 1e9), ANY_METHOD, _LOSSES_GIVEN, _GAINS_GIVEN, _PATH_LOSS_UNUSED
+    ] = 1000.0
     """r_ref: where the path loss is ``reference_loss_db``. The paper measures distance in kilometres."""
-    reference_loss_db: Annotated[Decibels, Needs("path_loss_matters")] = 0.0
+    reference_loss_db: Annotated[Decibels, ANY_METHOD, _LOSSES_GIVEN, _GAINS_GIVEN, _PATH_LOSS_UNUSED] = 0.0
     """Path loss at the reference distance."""
-    path_loss_exponent: Annotated[float, number(1, 8), Needs("losses_by_distance", "exponent_matters")] = 2.5
+    path_loss_exponent: Annotated[float, number(1, 8), ANY_METHOD, _LOSSES_GIVEN, _GAINS_GIVEN, _ONLY_RANGE] = 2.5
     """α: the received power falls as the distance to this power."""
-    shadowing_db: Annotated[float, number(0, 20)] = 0.0
+    shadowing_db: Annotated[float, number(0, 20), REDRAWS_LINKS] = 0.0
     """Standard deviation of a log-normal gain, drawn once a run for each pair of nodes, on top of fading."""
-    fading: Annotated[Fading, Fading.choice()] = Rayleigh()
+    fading: Annotated[Fading, Fading.choice(), _FADES] = Rayleigh()
     """The law of h. Default: Rayleigh, independent from packet to packet."""
-    noise_variance: NonNegativePerNode = 0.0
+    noise_variance: Annotated[NonNegativePerNode, ANY_METHOD] = 0.0
     """Variance of the noise added to each entry of a packet, before equalizing."""
-    estimation_error_variance: NonNegativePerNode = 0.0
+    estimation_error_variance: Annotated[NonNegativePerNode, RANDOM] = 0.0
     """Variance of the error in the receiver's estimate ĥ of an analog channel."""
-    alarm: Annotated[Literal["estimated-snr", "true-snr"], Needs("channel_is_estimated")] = "estimated-snr"
+    alarm: Annotated[Literal["estimated-snr", "true-snr"], ANY_METHOD, _NO_ALARM, _EXACT_ESTIMATE] = "estimated-snr"
     """Whether the alarm tests ĥ, which is all that a receiver can know, or h."""
-    success_probability: FractionPerNode | None = None
+    success_probability: Annotated[FractionPerNode | None, _BY_CHANCE] = None
     """Digital only: replaces distance and threshold. Fading's correlation makes the losses come in bursts."""
-    noise_samples: Annotated[int, integer(1, 1000), Needs("noise_is_learnt")] = 4
+    noise_samples: Annotated[int, integer(1, 1000), ANY_METHOD, _OF_A_TIER, _NOBODY_LEARNS] = 4
     """Noise-only samples in each packet, from which an estimator can learn the link noise."""
-    quantizer: Quantizer | None = None
+    quantizer: Annotated[Quantizer | None, _ROUNDED] = None
     """Digital only: rounds the samples and estimates that the link carries. Default: they arrive unrounded."""
 
     def check(self) -> None:
@@ -111,7 +168,7 @@ class Link(Parameters):
                 raise InputError('is for digital links; set kind = "digital" or remove it', key)
         if self.kind == "digital" and np.any(self.estimation_error_variance):
             allowed = "0, as a digital link has no equalizer"
-            raise refusal(self.estimation_error_variance, allowed, "estimation_error_variance")
+            raise bad_value(self.estimation_error_variance, allowed, "estimation_error_variance")
         for key in ("frequency_hz", "transmit_gain_dbi", "receive_gain_dbi"):
             if getattr(self, key) and self.sensitivity_dbm is None:
                 raise InputError("only serves to compute the range; give sensitivity_dbm too", key)
@@ -119,19 +176,19 @@ class Link(Parameters):
     def check_without_distance(self, cause: str) -> None:
         """Internal: refuse what would be ignored when ``cause``, not distance and fading, decides the losses."""
         if self.shadowing_db:
-            raise refusal(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
+            raise bad_value(self.shadowing_db, f"0, as {cause} decides the losses", "shadowing_db")
         if np.any(np.not_equal(self.fading.variance, 1)):
-            raise refusal(self.fading.variance, f"1, as {cause} decides the losses", "fading.variance")
+            raise bad_value(self.fading.variance, f"1, as {cause} decides the losses", "fading.variance")
         if not isinstance(self.fading, Rayleigh):
-            raise refusal(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
+            raise bad_value(self.fading.kind, f'"rayleigh" or "jakes", as {cause} decides the losses', "fading.kind")
 
     @property
     def has_loss_model(self) -> bool:
-        """Internal: whether it decides losses itself. If not, they must come from measurements."""
+        """Internal: whether the link's keys decide its losses. If not, the losses must come from measurements."""
         return any(each is not None for each in (self.range_m, self.sensitivity_dbm, self.success_probability))
 
     def loses_like(self, other: "Link") -> bool:
-        """Internal: do the two differ at most in the noise that they add?"""
+        """Internal: whether two links differ at most in the noise that they add."""
         keys = type(self).model_fields.keys() - {"noise_variance", "noise_samples", "quantizer"}
         ours, theirs = self.to_table(), other.to_table()
         return all(ours.get(key) == theirs.get(key) for key in keys)

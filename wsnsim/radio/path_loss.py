@@ -1,4 +1,4 @@
-"""Path loss."""
+"""How the received power falls with distance."""
 
 import math
 from typing import Any

@@ -7,41 +7,42 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.compiled import brief_kernel
-from wsnsim.core.parameters import Parameters
-from wsnsim.core.rules import Positive, integer
+from wsnsim.core.compiling.kernels import brief_kernel
+from wsnsim.core.config.marks import ANY_METHOD
+from wsnsim.core.config.parameters import Parameters
+from wsnsim.core.config.rules import Positive, integer
 
 
 class Quantizer(Parameters):
     """Uniform and mid-rise, with the step Δ = 2 full_scale / 2^bits. The sender of each hop applies it."""
 
-    bits: Annotated[int, integer(1, 32)]
+    bits: Annotated[int, integer(1, 32), ANY_METHOD]
     """For each real number; a complex one has two. They set the payload, unless ``mac.payload_bytes`` is given."""
-    full_scale: Positive
+    full_scale: Annotated[Positive, ANY_METHOD]
     """The levels cover −full_scale to +full_scale. A number beyond that is clipped, and counted."""
 
-    def grid(self, real: bool) -> "Grid":
-        return Grid(2 * self.full_scale / 2**self.bits, self.full_scale, 1 if real else 2)
+    def rounding(self, real: bool) -> "Rounding":
+        return Rounding(2 * self.full_scale / 2**self.bits, self.full_scale, 1 if real else 2)
 
 
 class Clipping(NamedTuple):
-    """Of some real numbers."""
+    """How many real numbers were rounded, and how many of them lay beyond the full scale."""
 
     numbers: int
     clipped: int
     overload: float  # the squared error of those clipped, in units of Δ² / 12
 
 
-class Grid(NamedTuple):
-    """A quantizer's levels, for values of one real part or two."""
+class Rounding(NamedTuple):
+    """A quantizer's levels, for values of one real part or two. With one, an imaginary part of zero is not sent."""
 
     step: float
     full_scale: float
     parts: int
 
     def round(self, values: Complexes) -> Clipping:
-        """In place. The array has one axis."""
-        return Clipping(self.parts * len(values), *_round(values, *self))
+        """Round a one-dimensional array in place."""
+        return Clipping(*_round(values, *self))
 
     @property
     def variance(self) -> float:
@@ -49,17 +50,19 @@ class Grid(NamedTuple):
         return self.parts * self.step**2 / 12
 
     def variance_again(self, noise_variance: float) -> float:
-        """What it adds to a value that was on the grid, and has met Gaussian noise since.
+        """What rounding adds to a value that was rounded to these levels before, and has met Gaussian noise since.
 
-        It takes away noise that is far below a step, and then this is negative.
+        The result is negative if the noise is far below a step, as rounding then removes the noise.
         """
         if noise_variance >= self.parts * self.step**2:
             return self.variance
-        return self.parts * self.step**2 * _moved(noise_variance / self.parts / self.step**2) - noise_variance
+        return (
+            self.parts * self.step**2 * _rounded_variance(noise_variance / self.parts / self.step**2) - noise_variance
+        )
 
 
 @lru_cache(maxsize=64)
-def _moved(variance: float) -> float:
+def _rounded_variance(variance: float) -> float:
     """E[k²], where k is the whole number nearest to a normal one of this variance, which is below 1."""
     if not variance:
         return 0.0
@@ -67,16 +70,19 @@ def _moved(variance: float) -> float:
 
 
 @brief_kernel
-def _round(values: Complexes, step: float, full_scale: float, parts: int) -> tuple[int, float]:
-    clipped, overload = 0, 0.0
+def _round(values: Complexes, step: float, full_scale: float, parts: int) -> tuple[int, int, float]:
+    count, clipped, overload = 0, 0, 0.0
     numbers = values.view(np.float64)
-    for place in range(0, len(numbers), 2 // parts):
-        number = numbers[place]
+    for index in range(len(numbers)):
+        number = numbers[index]
+        if index % 2 >= parts and not abs(number) > 0:
+            continue
+        count += 1
         if abs(number) < full_scale:
-            numbers[place] = (np.floor(number / step) + 0.5) * step
+            numbers[index] = (np.floor(number / step) + 0.5) * step
         elif not math.isnan(number):  # a run that has diverged must stay visible
-            numbers[place] = math.copysign(full_scale - step / 2, number)
+            numbers[index] = math.copysign(full_scale - step / 2, number)
             if abs(number) > full_scale:
                 clipped += 1
-                overload += 12 * ((number - numbers[place]) / step) ** 2
-    return clipped, overload
+                overload += 12 * ((number - numbers[index]) / step) ** 2
+    return count, clipped, overload

@@ -7,30 +7,50 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from wsnsim.report.cells import Table, complex_text, footnotes, interval, shown, with_theory
-from wsnsim.report.curves import draw_curve, plot_mean_error
-from wsnsim.report.style import finish
+from wsnsim.report.figures.curves import draw_curve, plot_mean_error
+from wsnsim.report.figures.style import finish
+from wsnsim.report.tables.formatting import (
+    TextTable,
+    add_theory,
+    complex_text,
+    footnotes,
+    interval,
+    shown,
+    steady_interval,
+)
 from wsnsim.study.datasets.summary import tidy
-from wsnsim.study.experiments.paper import CONVENTIONAL, CORRELATIONS, ESTIMATION_ERRORS, FADING, LINK_FAILURE
+from wsnsim.study.experiments.paper import (
+    CONVENTIONAL,
+    CORRELATIONS,
+    ESTIMATION_ERRORS,
+    FADING,
+    LINK_FAILURE,
+    REPORTED_CLMS_BIAS,
+    REPORTED_GAIN_DB,
+)
 from wsnsim.study.statistics.intervals import paired_difference
-from wsnsim.theory.paper import REPORTED_CLMS_BIAS, REPORTED_GAIN_DB
 
 Results = Mapping[str, xr.Dataset]
 _NAMES = {"clms": "CLMS", "bc-clms": "BC-CLMS"}
 _PANELS = {"(a) Error in the channel estimate": ESTIMATION_ERRORS, "(b) Fading correlated in time": CORRELATIONS}
 
 
-def paper_figures(results: Results) -> dict[str, tuple[Callable[[Axes], object], float]]:
-    """By file name: what draws it, and its height in inches."""
-    named = results[FADING].assign_coords(estimator=list(_NAMES.values()))
+def paper_figures(results: Results) -> dict[str, Callable[[Axes], object]]:
+    """By file name, the function that draws each figure."""
     return {
-        "figure-1-mean-error": (partial(plot_mean_error, named), 3.1),
-        "figure-2-msd": (partial(_plot_both_cases, results), 3.1),
-        "figure-3-impairments": (partial(_plot_impairments, results), 5.8),
+        "figure-1-mean-error": partial(_plot_mean_errors, results),
+        "figure-2-msd": partial(_plot_both_cases, results),
+        "figure-3-impairments": partial(_plot_impairments, results),
     }
 
 
+def _plot_mean_errors(results: Results, ax: Axes) -> Axes:
+    ax.figure.set(figheight=3.1)
+    return plot_mean_error(results[FADING].assign_coords(estimator=list(_NAMES.values())), ax)
+
+
 def _plot_both_cases(results: Results, ax: Axes) -> Axes:
+    ax.figure.set(figheight=3.1)
     for name, label in _NAMES.items():
         for case in (FADING, LINK_FAILURE):
             draw_curve(ax, results[case].sel(estimator=name), f"{label}, {case}")
@@ -40,6 +60,7 @@ def _plot_both_cases(results: Results, ax: Axes) -> Axes:
 def _plot_impairments(results: Results, whole: Axes) -> None:
     figure = whole.figure
     whole.remove()
+    figure.set(figheight=5.8)
     for ax, (title, cases) in zip(figure.subplots(len(_PANELS)), _PANELS.items(), strict=True):
         draw_curve(ax, results[CONVENTIONAL].isel(estimator=0), CONVENTIONAL)
         draw_curve(ax, results[FADING].sel(estimator="bc-clms"), "BC-CLMS")
@@ -50,22 +71,18 @@ def _plot_impairments(results: Results, whole: Axes) -> None:
         finish(ax, "Step", "MSD (dB)", loc="upper right", fontsize=6, labelspacing=0.3)
 
 
-def _steady_table(results: Results) -> Table:
-    table = pd.concat([tidy(dataset).assign(case=case) for case, dataset in results.items()])
+def _steady_table(results: Results) -> TextTable:
+    cases = pd.concat([tidy(dataset).assign(case=case) for case, dataset in results.items()])
     rows = [
-        [
-            row["case"],
-            row["estimator"],
-            shown(row["steady_msd_db"]),
-            interval([row["steady_msd_low_db"], row["steady_msd_high_db"]], row["interval_trusted"]),
-        ]
-        for row in table.to_dict("records")
+        [row["case"], row["estimator"], shown(row["steady_msd_db"]), steady_interval(row)]
+        for row in cases.to_dict("records")
     ]
-    header = ["Case", "Estimator", "Simulated", "95% interval"]
-    return with_theory(Table("Steady MSD (dB)", header, rows, footnotes(rows)), table)
+    table = TextTable("Steady MSD (dB)", ["Case", "Estimator", "Simulated", "95% interval"], rows, footnotes(rows))
+    add_theory(table, cases)
+    return table
 
 
-def paper_tables(results: Results) -> list[Table]:
+def paper_tables(results: Results) -> list[TextTable]:
     """The paper's claim comes first, and the table of all cases last."""
     clms = results[FADING].sel(estimator="clms")
     ours = zip(REPORTED_CLMS_BIAS, clms["bias"].values, clms["theory_bias"].values, strict=False)
@@ -86,7 +103,7 @@ def paper_tables(results: Results) -> list[Table]:
         gains.append([label, f"about {REPORTED_GAIN_DB:g}", shown(gain.db), interval(gain[1:3]), shown(theory)])
     note = "The paper gives one gain, and does not define the CLMS that it is measured against."
     return [
-        Table("Gain of BC-CLMS (dB)", ["", "Paper", "Simulated", "95% interval", "Theory"], gains, [note]),
-        Table("Bias of CLMS under fading", ["Entry", "Paper", "Simulated", "Theory"], bias),
+        TextTable("Gain of BC-CLMS (dB)", ["", "Paper", "Simulated", "95% interval", "Theory"], gains, [note]),
+        TextTable("Bias of CLMS under fading", ["Entry", "Paper", "Simulated", "Theory"], bias),
         _steady_table(results),
     ]

@@ -11,16 +11,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.errors import InputError, SimulationWarning, listing, refusal, suggest, warn
-from wsnsim.scenario.files.links import read_links
-from wsnsim.scenario.files.positions import Placement, read_positions
-from wsnsim.scenario.files.recordings import read_recording
-from wsnsim.scenario.files.text import digest
-from wsnsim.scenario.tier import Tier, all_are_agents
+from wsnsim.core.errors import InputError, SimulationWarning, bad_value, listing, suggest, warn
+from wsnsim.files.links import MeasuredLinks, read_links
+from wsnsim.files.positions import Placement, read_positions
+from wsnsim.files.recordings import read_recording
+from wsnsim.files.text import digest
+from wsnsim.scenario.keys.tier import Tier, all_are_agents
 from wsnsim.sensing.recording import RecordedSignal, Recording
-from wsnsim.topology.deployment import SINK_ID, Deployment
-from wsnsim.topology.layouts import place
-from wsnsim.topology.measured import DeliveryHistory
+from wsnsim.sensing.sampling import Outage
+from wsnsim.topology.deployment import SINK_ID, DeliveryHistory, Deployment
+from wsnsim.topology.layouts import lay_out
 from wsnsim.topology.network import Network
 
 Content = TypeVar("Content")
@@ -51,11 +51,19 @@ def _head_ids(placement: Placement) -> list[str]:
 
 
 class Inputs:
-    def __init__(self, network: Network, recording: Recording | None, seed: int, tiers: Sequence[Tier] = ()) -> None:
+    """A scenario's ``deployment`` and ``recording``, with the ``digests`` and ``warnings`` of its files."""
+
+    def __init__(
+        self,
+        network: Network,
+        recording: Recording | None,
+        seed: int,
+        tiers: Sequence[Tier] = (),
+        outages: Sequence[Outage] = (),
+    ) -> None:
         self.digests: dict[str, str] = {}
         self.warnings: list[str] = []  # given already, and kept for a result to record
-        self._network = network
-        self._tiers = tiers
+        self._network, self._tiers, self._outages = network, tiers, outages
         recorded = recording and self._read("signal.recording.file", recording.file, read_recording, recording)
         try:
             self.deployment = self._deploy(recorded or None, seed)
@@ -73,6 +81,8 @@ class Inputs:
             content, messages = _read_once(reader, self.digests[path], *arguments)
         except InputError as error:
             raise (error.under(key.rpartition(".")[0]) if error.key else error.under(key)) from None
+        except MemoryError:
+            raise InputError(f"{path}: does not fit in memory; keep only the rows and columns you need", key) from None
         for message in messages:
             self._warn(message)
         return content
@@ -81,11 +91,19 @@ class Inputs:
         self.warnings.append(message)
         warn(message)
 
-    def _placement(self) -> Placement:
+    def _mentioned(self, *files: MeasuredLinks | RecordedSignal | None) -> frozenset[str]:
+        """The ids that keys and other files use."""
+        network = self._network
+        groups = [[network.sink or ""], network.heads or (), [outage.node for outage in self._outages]]
+        groups += [edge[:2] for edge in network.edges or ()]
+        groups += [tier.clustering.named_nodes() for tier in self._tiers]
+        return frozenset().union(*groups, *(file.ids for file in files if file))
+
+    def _placement(self, mentioned: frozenset[str]) -> Placement:
         """What the network's keys say of its nodes. A positions file fills in what they leave out."""
         network, path = self._network, self._network.positions_file
         if path:
-            listed = self._read("network.positions_file", path, read_positions, path)
+            listed = self._read("network.positions_file", path, read_positions, path, mentioned)
         else:
             listed = Placement(tuple(network.ids or ()), np.array(network.positions_m) if network.positions_m else None)
         given = {key: value for key in ("edges", "sink", "heads", "heads_m") if (value := getattr(network, key))}
@@ -93,11 +111,11 @@ class Inputs:
             given["sink"] = None
         return replace(listed, **given)
 
-    def _with_links(self, placement: Placement) -> tuple[Placement, Pairs]:
-        """The links, and the nodes with those that only the links name."""
+    def _with_links(self, placement: Placement, measured: MeasuredLinks | None) -> tuple[Placement, Pairs]:
+        """The placement, with any nodes added that only the links name; and the links by their ids."""
         network, ids, positions = self._network, placement.ids, placement.positions_m
-        if path := network.links_file:
-            measured = self._read("network.links_file", path, read_links, path, network.channel)
+        if measured:
+            path = network.links_file
             pairs: Pairs = measured.gains_db or measured.links
             if not ids or positions is None:
                 return replace(placement, ids=ids or measured.ids), pairs
@@ -116,8 +134,9 @@ class Inputs:
         return placement, {(end, start): history for (start, end), history in one_way.items()} | one_way
 
     def _deploy(self, recorded: RecordedSignal | None, seed: int) -> Deployment:
-        network = self._network
-        placement, pairs = self._with_links(self._placement())
+        network, path = self._network, self._network.links_file
+        from_file = self._read("network.links_file", path, read_links, path, network.channel) if path else None
+        placement, pairs = self._with_links(self._placement(self._mentioned(from_file, recorded)), from_file)
         ids, positions = list(placement.ids), placement.positions_m
         self._named = bool(ids)
         if not ids:
@@ -128,13 +147,15 @@ class Inputs:
         if positions is not None and len(positions) != len(ids):
             raise InputError(f"got {len(positions)} positions; expected {len(ids)}, one for each id", "positions_m")
 
-        sink, sink_m = placement.sink or SINK_ID, np.array(network.fusion_center_m or (0.0, 0.0))
+        sink = placement.sink or SINK_ID
+        sink_m = np.array(network.fusion_center_m or (0.0, 0.0))
         has_sink = sink in ids or not all_are_agents(self._tiers)
         if sink in ids:
             if positions is not None:
                 if network.fusion_center_m:
                     raise InputError(f"cannot be given, as the node {sink!r} has a position", "fusion_center_m")
-                sink_m, positions = positions[ids.index(sink)], np.delete(positions, ids.index(sink), axis=0)
+                sink_m = positions[ids.index(sink)]
+                positions = np.delete(positions, ids.index(sink), axis=0)
             ids.remove(sink)
         elif placement.sink:
             raise InputError(f"{sink!r} is not the id of a node. {suggest(sink, ids)}", "sink")
@@ -142,10 +163,10 @@ class Inputs:
         if not 0 < sensors <= limits.NODES:
             raise InputError(f"has {sensors:,} sensors; expected 1 to {limits.NODES:,}")
         if network.nodes not in (None, sensors):
-            raise refusal(network.nodes, f"{sensors}, the number of sensors listed; or use a layout", "nodes")
+            raise bad_value(network.nodes, f"{sensors}, the number of sensors listed; or use a layout", "nodes")
 
         ids += [*_head_ids(placement), sink]
-        positions = place(network, sensors, seed, 0, has_sink) if network.layout else positions
+        positions = lay_out(network, sensors, seed, 0, has_sink) if network.layout else positions
         if positions is not None:
             positions = np.vstack([positions, *placement.heads_m, sink_m])
         elif placement.heads_m:
@@ -196,7 +217,7 @@ class Inputs:
             )
 
     def _match(self, recorded: RecordedSignal, anonymous: bool) -> RecordedSignal:
-        """Order the series like the sensors: by id, or else one for one."""
+        """Gives each sensor its series of the recording: by id, or else in order."""
         sensors = self.deployment.ids[: self.deployment.sensors]
         if not self._named or anonymous:
             if len(sensors) != len(recorded.ids):

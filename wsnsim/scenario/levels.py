@@ -10,14 +10,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wsnsim.core.arrays import Integers, Reals
-from wsnsim.core.rules import PerNode, of_node, of_nodes
-from wsnsim.core.streams import Cells, normals
+from wsnsim.core.config.rules import PerNode, of_node, of_nodes
+from wsnsim.core.random.streams import Cells, normals
 from wsnsim.core.units import FLOOR_DB, from_db
-from wsnsim.radio.delay import Delay
+from wsnsim.radio.delay import Delay, longest_s
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
-from wsnsim.radio.mac import Mac
-from wsnsim.radio.quantizer import Grid
-from wsnsim.scenario.tier import Tier
+from wsnsim.radio.mac import Mac, Tdma
+from wsnsim.radio.quantizer import Rounding
+from wsnsim.scenario.keys.tier import Tier
 from wsnsim.topology.deployment import Deployment
 
 _UNROUNDED_BITS = 32  # single precision
@@ -26,7 +26,9 @@ _LOUD_W, _SENSITIVITY_W = 1.0, 1e-6  # where distance plays no part, all who hav
 
 @dataclass(frozen=True)
 class Level:
-    prefix: str  # of its keys
+    """The links of one layer of senders: the sensors, or the heads of one tier."""
+
+    prefix: str  # of its keys: "" or "tiers.0."
     link: Link
     mac: Mac
     delay_s: PerNode | Delay
@@ -35,14 +37,15 @@ class Level:
     noise_counts: bool = True  # its hops add to a packet's noise gain
     noise_share: PerNode = 1.0  # its noise variance over the one that an estimator can assume
     noise_unshared: PerNode = 0.0  # its noise variance where that one is zero, and so can stand for nothing
-    real: bool = False  # the numbers that it carries
+    real: bool = False  # whether the numbers that it carries are real
+    real_regressors: bool = False  # whether the regressors are real, even if the measurements are not
 
     @property
-    def grid(self) -> Grid | None:
-        return self.link.quantizer.grid(self.real) if self.link.quantizer else None
+    def rounding(self) -> Rounding | None:
+        return self.link.quantizer.rounding(self.real or self.real_regressors) if self.link.quantizer else None
 
     def real_numbers(self, length: int) -> int:
-        """In a packet, for a parameter of this length."""
+        """How many real numbers a packet holds, for a parameter of this length."""
         return (length + 1) * (1 if self.real else 2)
 
     def payload_bytes(self, length: int) -> int:
@@ -52,24 +55,41 @@ class Level:
         return math.ceil(bits * self.real_numbers(length) / 8)
 
     @property
-    def delayed(self) -> bool:
-        return isinstance(self.delay_s, Delay) or bool(np.any(self.delay_s))
+    def shares_channel(self) -> bool:
+        """Can one sender's frame disturb another's?"""
+        return self.mac.reception != "always"
+
+    @property
+    def may_collide(self) -> bool:
+        """Like ``shares_channel``, but true of any user's MAC, as that may listen to the channel."""
+        return self.shares_channel or not self.mac.built_in()
+
+    @property
+    def contends(self) -> bool:
+        """Do its senders share a channel with no slots of their own?"""
+        return self.shares_channel and not isinstance(self.mac, Tdma)
+
+    @property
+    def takes_time(self) -> bool:
+        """Whether a packet can arrive later than it was handed to the link."""
+        return longest_s(self.delay_s) > 0 or not self.mac.instantaneous
 
 
 def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> list[Level]:
     """The sensors' level, and above it that of each tier's heads."""
     levels = [sensors]
-    for place, tier in enumerate(tiers):
+    for index, tier in enumerate(tiers):
         link = tier.link or sensors.link
         own_losses = link.has_loss_model and not link.loses_like(sensors.link)
         level = Level(
-            prefix=f"tiers.{place}.",
+            prefix=f"tiers.{index}.",
             link=link,
             mac=tier.mac or sensors.mac,
             delay_s=sensors.delay_s if tier.delay_s is None else tier.delay_s,
             own_radio=own_losses and not lists_edges if tier.own_radio is None else tier.own_radio,
             own_losses=own_losses,
             real=sensors.real,
+            real_regressors=sensors.real_regressors,
         )
         levels.append(level)
     carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]
@@ -78,7 +98,7 @@ def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> li
 
 
 def _with_noise_share(level: Level, assumed_for: Link) -> Level:
-    """A variance that an estimator assumes stands for that of the lowest link with any noise."""
+    """Relate a level's noise to the one variance that an estimator assumes: that of the lowest link with noise."""
     own, lowest = np.broadcast_arrays(level.link.noise_variance, assumed_for.noise_variance)
     if not own.any() and level.link.to_table() != assumed_for.to_table():
         return replace(level, noise_counts=False, noise_share=0.0)
@@ -87,7 +107,7 @@ def _with_noise_share(level: Level, assumed_for: Link) -> Level:
 
 
 class LinkMap:
-    """Answers for any sender and receiver in one run. They are node numbers, or arrays that broadcast."""
+    """The links of one level in one run. Senders and receivers are node numbers, or arrays that broadcast."""
 
     def __init__(self, level: Level, deployment: Deployment, seed: int, run: int, duration_s: float) -> None:
         self.level, self.link, self.deployment = level, level.link, deployment
@@ -113,11 +133,13 @@ class LinkMap:
     def budget(self, senders: Any, receivers: Any) -> Budget:
         if self.measured is not None:
             return self.link.lossy_budget(self._pick(senders), 1.0)  # the engine moves the threshold with time
-        distance_m = (self._as_if_m if self.gains_db else self.deployment.distance_m)(senders, receivers)
-        budget = self.link.budget(self._pick(senders), distance_m, self._shadowing(senders, receivers))
+        distance_m = self._equivalent_distance_m if self.gains_db else self.deployment.distance_m
+        budget = self.link.budget(
+            self._pick(senders), distance_m(senders, receivers), self._shadowing(senders, receivers)
+        )
         return replace(budget, real=True) if self.level.real else budget
 
-    def _as_if_m(self, senders: Any, receivers: Any) -> Any:
+    def _equivalent_distance_m(self, senders: Any, receivers: Any) -> Any:
         """The distance at which the path-loss law has the measured gain. The law then cancels from all results."""
         senders, receivers = np.broadcast_arrays(senders, receivers)
         gain = self._gains[senders.flatten(), receivers.flatten()].reshape(senders.shape)
@@ -180,7 +202,7 @@ class LinkMap:
         return (pick(self.link.transmit_power_w) * pick(self.link.fading.variance)).tolist()
 
     def answer_chance(self, sender: int, receiver: int, time_s: float) -> float:
-        """For an acknowledgement from the receiver. A modelled link is as good as it just was the other way."""
+        """The chance that an acknowledgement gets back. A modelled link is as good as it just was the other way."""
         if self.gains_db:
             return self._pair_delivery(receiver, sender)
         if self.measured is None:

@@ -6,7 +6,7 @@ from importlib import resources
 from typing import Any
 
 from wsnsim.core.errors import InputError, suggest
-from wsnsim.scenario.files.text import read_text
+from wsnsim.files.text import read_text
 
 _PRESETS = resources.files("wsnsim.scenario") / "presets"
 _PATH_KEYS = (("network", "positions_file"), ("network", "links_file"), ("signal", "recording", "file"))

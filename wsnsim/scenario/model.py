@@ -4,13 +4,13 @@ import os
 from functools import cached_property
 from typing import Any, Self
 
-from wsnsim.core.explanations import explained
-from wsnsim.scenario.checks import check_setup
+from wsnsim.core.config.help_text import explained
+from wsnsim.scenario.keys.settings import Overrides, Settings
 from wsnsim.scenario.loading import read_scenario_table
-from wsnsim.scenario.network_graph import network_graph
 from wsnsim.scenario.overrides import apply_overrides
-from wsnsim.scenario.settings import Overrides, Settings
+from wsnsim.scenario.planning.network_graph import network_graph
 from wsnsim.scenario.setup import Setup
+from wsnsim.scenario.validation.checks import check_setup
 
 
 @explained
@@ -29,9 +29,10 @@ class Scenario(Settings):
     """
 
     def check(self) -> None:
-        super().check()
         if self._setup.recording and "steps" not in self.model_fields_set:
             vars(self)["steps"] = self._setup.recording.row.shape[1]
+        if self.signal.parameter is None:
+            vars(self)["signal"] = self.signal.found_real(bool(self._setup.real_entries.all()))
         check_setup(self._setup)
 
     @cached_property

@@ -1,82 +1,137 @@
-"""Changes a scenario's table by dotted keys."""
+"""Changes a scenario's table by dotted keys, with the same result in whatever order they are given.
 
-import copy
-from collections.abc import Mapping
-from typing import Any
+A whole table is set before the keys inside it, and a key for one entry of a list wins over one for all, with ``*``.
+"""
 
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from wsnsim.core.config.marks import Excludes
+from wsnsim.core.config.parameters import Parameters, exclusive_pairs, marks, plain
+from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.errors import InputError, suggest
-from wsnsim.core.parameters import plain
-from wsnsim.core.plugins import Plugin
-from wsnsim.radio.fading import Fading
-from wsnsim.radio.link import Link
-from wsnsim.radio.mac import Tdma
-from wsnsim.sensing.signal import Signal
-from wsnsim.topology.network import Network
 
-_RIVALS = [group for model in (Signal, Network, Link, Fading, Tdma) for group in model.rivals]
-_DEPENDENTS = {
-    "layout": ("nodes", "size_m", "field_center_m", "redraw"),
-    "sensitivity_dbm": ("frequency_hz", "transmit_gain_dbi", "receive_gain_dbi"),
-    "links_file": ("channel",),
-}
+
+class _Change(NamedTuple):
+    key: str
+    value: Any
+    rest: list[str]  # the parts of the key that are still to be followed
 
 
 def apply_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Set each key, and drop what it supersedes: its rivals, and keys that only the former kind had."""
-    for key, value in overrides.items():
-        parts = str(key).split(".")
-        try:
-            _start_tier_from_sensors(table, parts)
-            _assign(table, parts, value, "", overrides)
-        except InputError as error:
-            raise InputError(error.problem, str(key)) from None
-    return table
+    """Set each key, and drop what it supersedes: keys that it excludes, and keys that only the former kind had."""
+    return _Editor(table, overrides).table
 
 
-def _start_tier_from_sensors(table: dict[str, Any], parts: list[str]) -> None:
-    """Changing one key of a link that a tier inherits must keep the link's other keys."""
-    if len(parts) > 3 and parts[0] == "tiers" and parts[2] in ("link", "mac") and parts[2] in table:
-        tiers = table.get("tiers", [])
-        for place in _select(tiers, parts[1:])[0] if isinstance(tiers, list) else ():
-            if isinstance(tiers[place], dict):
-                tiers[place].setdefault(parts[2], copy.deepcopy(table[parts[2]]))
+def values_left(table: dict[str, Any], overrides: Mapping[str, Any]) -> Mapping[str, list[Any]]:
+    """For each overridden key, the final value of every entry that the key names. With ``*`` there are several."""
+    return _Editor(table, overrides).left
 
 
-def _assign(holder: Any, parts: list[str], value: Any, prefix: str, overrides: Mapping[str, Any]) -> None:
-    keys, rest = _select(holder, parts) if isinstance(holder, list) else (parts[:1], parts[1:])
-    key: Any
-    for key in reversed(keys):
-        if rest:
-            child = holder[key] if isinstance(holder, list) else holder.get(key)
-            if not isinstance(child, dict | list):
-                child = {"kind": child} if isinstance(child, str) else [] if key in ("tiers", "processes") else {}
-            holder[key] = child
-            _assign(child, rest, value, prefix + ".".join(parts[: -len(rest)]) + ".", overrides)
-        elif value is None:
-            if isinstance(holder, list) or key in holder:
-                del holder[key]
-        else:
-            if isinstance(holder, dict):
-                for stale in _superseded(holder, key, value):
-                    if prefix + stale not in overrides:
-                        holder.pop(stale, None)
-            holder[key] = plain(value, resolved=False)
+class _Editor:
+    def __init__(self, table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+        self.table = table
+        self.left: defaultdict[str, list[Any]] = defaultdict(list)
+        changes = [_Change(str(key), value, str(key).split(".")) for key, value in overrides.items()]
+        self._edit_table(table, sorted(changes, key=lambda each: each.key), ())
+
+    def _edited(self, value: Any, changes: list[_Change], path: tuple[Any, ...]) -> Any:
+        """The new value at a path. None means that there is none."""
+        whole = [each for each in changes if not each.rest]
+        if whole:
+            value = plain(_most_specific(whole).value, resolved=False)
+        if inner := [each for each in changes if each.rest]:
+            if not isinstance(value, dict | list):
+                value = {"kind": value} if isinstance(value, str) else self._start(path)
+            (self._edit_list if isinstance(value, list) else self._edit_table)(value, inner, path)
+        for change in whole:
+            self.left[change.key].append(value)
+        return value
+
+    def _start(self, path: tuple[Any, ...]) -> Any:
+        """What stands in for a table or list that is not given."""
+        match path:
+            case ("tiers", _, "link" | "mac" as key) if key in self.table:  # a tier inherits the sensors'
+                inherited = plain(self.table[key], resolved=False)
+                return {"kind": inherited} if isinstance(inherited, str) else inherited
+            case ("tiers" | "processes",):
+                return []
+        return {}
+
+    def _edit_table(self, table: Any, changes: list[_Change], path: tuple[Any, ...]) -> None:
+        by_key: defaultdict[str, list[_Change]] = defaultdict(list)
+        for change in changes:
+            by_key[change.rest[0]].append(change._replace(rest=change.rest[1:]))
+        given = [each for each in changes if len(each.rest) == 1 and each.value is not None]
+        for stale in [key for each in given for key in _superseded(table, each.rest[0], each.value)]:
+            table.pop(stale, None)
+        for key in sorted(by_key, key=lambda key: key == "tiers"):  # last, as they inherit
+            table[key] = self._edited(table.get(key), by_key[key], (*path, key))
+            if table[key] is None:
+                del table[key]
+
+    def _edit_list(self, items: Any, changes: list[_Change], path: tuple[Any, ...]) -> None:
+        """Keys that replace, remove or rename entries address the old list. The others address the list that results.
+
+        Either kind falls back on the other list, if its own has no such entry.
+        """
+        old = dict(enumerate(map(_name, items)))
+        by_index: defaultdict[int, list[_Change]] = defaultdict(list)
+        others = []
+        for change in changes:
+            indices, rest = _select(old, change.rest)
+            if indices and rest in ([], ["name"], ["kind"]):
+                for index in indices:
+                    by_index[index].append(change._replace(rest=rest))
+            else:
+                others.append(change)
+        renamed = self._entries(plain(items, resolved=False), by_index, path)
+        new = {index: _name(item) for index, item in renamed.items()}
+        for change in others:
+            indices, rest = _select(new, change.rest)
+            if not indices:
+                indices, rest = _select(old, change.rest)
+            if not indices:
+                raise InputError(_no_entry(change.rest[0], list(new.values())), change.key)
+            for index in indices:
+                by_index[index].append(change._replace(rest=rest))
+        items[:] = self._entries(items, by_index, path).values()
+
+    def _entries(self, items: list[Any], changes: Mapping[int, list[_Change]], path: tuple[Any, ...]) -> dict[int, Any]:
+        """The entries that are not removed, edited, by their old indices."""
+        return {
+            index: self._edited(item, changes[index], (*path, index))
+            for index, item in enumerate(items)
+            if not any(each.value is None and not each.rest for each in changes[index])
+        }
 
 
-def _select(items: list[Any], parts: list[str]) -> tuple[list[int], list[str]]:
-    """The places in a list that the start of ``parts`` names, and the rest of ``parts``."""
-    names = [_name(item) for item in items]
+def _most_specific(changes: list[_Change]) -> _Change:
+    """Of several changes to one entry, the one with the fewest ``*`` in its key."""
+    first, *others = sorted(changes, key=lambda each: each.key.count("*"))
+    for other in others:
+        if other.key.count("*") == first.key.count("*") and plain(other.value) != plain(first.value):
+            raise InputError(f"sets the same key as {first.key}, to another value; keep one of them", other.key)
+    return first
+
+
+def _select(names: dict[int, str | None], parts: list[str]) -> tuple[list[int], list[str]]:
+    """The indices in a list that the start of ``parts`` names, if any, and the rest of ``parts``."""
+    indices, listed = list(names), list(names.values())
     for used in range(len(parts), 0, -1):  # a name may hold dots
-        if (name := ".".join(parts[:used])) in names:
-            return [names.index(name)], parts[used:]
-    if parts[0] == "*" and items:
-        return list(range(len(items))), parts[1:]
-    if parts[0].isdecimal() and int(parts[0]) < len(items):
-        return [int(parts[0])], parts[1:]
-    if not items:
-        raise InputError("the list is empty; set the whole of it, such as tiers=[{ … }]")
-    known = [*filter(None, names), *range(len(items)), "*"]
-    raise InputError(f"the list has no entry {parts[0]!r}. {suggest(parts[0], known)}")
+        if (name := ".".join(parts[:used])) in listed:
+            return [indices[listed.index(name)]], parts[used:]
+    if parts[0].isdecimal():
+        return indices[int(parts[0]) :][:1], parts[1:]
+    return indices if parts[0] == "*" else [], parts[1:]
+
+
+def _no_entry(word: str, names: list[str | None]) -> str:
+    if not names:
+        return "the list is empty; set the whole of it, such as tiers=[{ … }]"
+    known = [*filter(None, names), *range(len(names)), "*"]
+    return f"the list has no entry {word!r}. {suggest(word, known)}"
 
 
 def _name(item: Any) -> str | None:
@@ -87,10 +142,21 @@ def _kind(kind: Any) -> Any:
     return getattr(kind, "kind", kind)
 
 
+def _excluded_by(key: str, given: dict[str, Any], model: type[Parameters]) -> Iterator[str]:
+    """The given keys that cannot stand beside one of this name, in this class or any below it, and their dependents."""
+    for pair in exclusive_pairs(model):
+        other = pair[0] if pair[1] == key else pair[1]
+        if key in pair and other in given:
+            yield other
+            yield from (each for mark in marks(model.model_fields[other], Excludes) for each in mark.dependents)
+    for child in model.__subclasses__():
+        if child.__module__.startswith("wsnsim."):
+            yield from _excluded_by(key, given, child)
+
+
 def _superseded(table: dict[str, Any], key: str, value: Any) -> list[str]:
     if key != "kind":
-        rivals = [rival for group in _RIVALS if key in group for rival in group if rival != key and rival in table]
-        return rivals + [dependent for rival in rivals for dependent in _DEPENDENTS.get(rival, ())]
+        return list(_excluded_by(key, table, Parameters))
     for family in Plugin.__subclasses__():
         old, new = (family.kinds.get(str(_kind(kind))) for kind in (table.get("kind", family.default_kind), value))
         if old and new:

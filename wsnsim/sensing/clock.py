@@ -7,11 +7,11 @@ from typing import Annotated
 
 import numpy as np
 
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import Interval, PerNode, number, of_node
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, REDRAWS_TIMES, Unused, Use
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import Interval, PerNode, number, of_node
+from wsnsim.core.errors import InputError, bad_value
 from wsnsim.core.time_grid import TimeGrid, multiple
 from wsnsim.core.units import NS_PER_S, to_ns
 
@@ -19,7 +19,7 @@ TrueTime = Callable[[int], int]
 
 
 @explained
-class Clock(Plugin):
+class Clock(Plugin, permits=REDRAWS_TIMES):
     """The base of clock models, which say how a node's time differs from true time.
 
     Override ``start``, and give the object as ``timing.clock``::
@@ -39,23 +39,33 @@ class Clock(Plugin):
         """
 
 
-class Crystal(Clock):
+def _is_never_set(use: Use) -> bool:
+    early_ns = largest_step_back_ns(use.table)  # a fast clock reads the time before it has come
+    too_late = use.setup.time_grid.ns(use.table.resync_s) - early_ns > use.setup.duration_ns
+    return too_late and not np.any(use.scenario.timing.jitter_s)
+
+
+_PERFECT = Unused("the clock is perfect", lambda use: keeps_true_time(use.table))
+_NEVER_SET = Unused("the run ends before it", _is_never_set)
+
+
+class Crystal(Clock, permits=ANY_METHOD):
     """A clock that starts wrong by a fixed amount and runs at a slightly wrong rate."""
 
     kind = "crystal"
 
-    error_s: Annotated[PerNode, number(-1000, 1000).for_each_node()] = 0.0
+    error_s: Annotated[PerNode, number(-1000, 1000).for_each_node(), ASYNCHRONOUS] = 0.0
     """How far ahead the clock is at the start."""
-    drift_ppm: Annotated[PerNode, number(-4e5, 4e5).for_each_node()] = 0.0
+    drift_ppm: Annotated[PerNode, number(-4e5, 4e5).for_each_node(), ASYNCHRONOUS] = 0.0
     """How fast it runs, in parts per million. A positive drift makes things happen early."""
-    tolerance_ppm: Annotated[float, number(0, 4e5)] = 0.0
+    tolerance_ppm: Annotated[float, number(0, 4e5), REDRAWS_TIMES] = 0.0
     """Each node, in each run, gets a further drift drawn uniformly within ± this."""
-    resync_s: Annotated[Interval | None, Needs("clock_goes_wrong")] = None
+    resync_s: Annotated[Interval | None, ANY_METHOD, _PERFECT, _NEVER_SET] = None
     """The clock is set right this often, at no cost in traffic or energy."""
 
     def check(self) -> None:
         if self.resync_s and np.max(np.abs(self.error_s)) >= self.resync_s:
-            raise refusal(self.error_s, f"less than resync_s = {self.resync_s:g} either way", "error_s")
+            raise bad_value(self.error_s, f"less than resync_s = {self.resync_s:g} either way", "error_s")
 
     def start(self, node: int, random: np.random.Generator) -> TrueTime:
         drift = (of_node(self.drift_ppm, node) + self.tolerance_ppm * random.uniform(-1, 1)) * 1e-6

@@ -1,34 +1,26 @@
 """What a sensor adds to a sample besides its Gaussian noise: impulses on d, and noise on u."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
-from wsnsim.core.rules import PerNode, of_nodes
-from wsnsim.core.streams import Cells, normals
+from wsnsim.core.config.rules import PerNode, of_nodes
+from wsnsim.core.random.streams import Cells, normals
 from wsnsim.sensing.signal import Signal
-
-
-class Samples(Protocol):
-    """The synthetic signal, a user's own, or a recording."""
-
-    def sample(self, cells: Cells, times_ns: Integers) -> Complexes: ...
-
-    def truth(self, run: int, times_ns: Integers) -> Complexes: ...
+from wsnsim.sensing.source import SampleSource
 
 
 @dataclass(frozen=True)
 class Disturbed:
-    """Each disturbance has draws of its own, so the signal under it is the same as without."""
+    """A signal with disturbances added. They have their own random streams, so the clean signal does not change."""
 
-    clean: Samples
+    clean: SampleSource
     signal: Signal
     seed: int
     nodes: int
 
-    def truth(self, run: int, times_ns: Integers) -> Complexes:
+    def truth(self, run: int | Integers, times_ns: Integers) -> Complexes:
         return self.clean.truth(run, times_ns)
 
     def sample(self, cells: Cells, times_ns: Integers) -> Complexes:

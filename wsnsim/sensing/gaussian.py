@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.compiled import entries, kernel, scratch
-from wsnsim.core.philox import Words
-from wsnsim.core.rules import of_nodes
-from wsnsim.core.streams import Cells, normals
+from wsnsim.core.compiling.kernels import entries, kernel, scratch
+from wsnsim.core.config.rules import of_nodes
+from wsnsim.core.random.philox import Words
+from wsnsim.core.random.streams import Cells, normals
 from wsnsim.sensing.parameter_path import ParameterPath
 from wsnsim.sensing.signal import Signal
 
@@ -17,7 +17,7 @@ _TILE = 512
 
 
 @dataclass(frozen=True)
-class Sensors:
+class SensorStatistics:
     """What turns white draws into each node's regressors and noise."""
 
     factors: Complexes  # lower triangular F, with F F* the conjugate of R, since u is a row
@@ -25,7 +25,7 @@ class Sensors:
     noise_spread: Reals
 
     @classmethod
-    def of(cls, signal: Signal, nodes: int) -> "Sensors":
+    def of(cls, signal: Signal, nodes: int) -> "SensorStatistics":
         covariances, which = signal.covariances(nodes)
         factors = np.ascontiguousarray(np.linalg.cholesky(covariances.conj()), np.complex128)
         return cls(factors, which, np.sqrt(of_nodes(signal.noise_variance, nodes)))
@@ -33,12 +33,14 @@ class Sensors:
 
 @dataclass(frozen=True)
 class GaussianSignal:
+    """The signal model that the keys of ``signal`` describe, in some runs."""
+
     signal: Signal
     seed: int
-    sensors: Sensors
+    sensors: SensorStatistics
     path: ParameterPath
 
-    def truth(self, run: int, times_ns: Integers) -> Complexes:
+    def truth(self, run: int | Integers, times_ns: Integers) -> Complexes:
         return self.path.at(run, times_ns)
 
     def sample(self, cells: Cells, times_ns: Integers) -> Complexes:
@@ -48,15 +50,8 @@ class GaussianSignal:
         if len(sensors.factors) == len(parameter) == 1:
             _measure_alike(data, cells.node, sensors.factors[0], sensors.noise_spread, parameter[0])
             return data
-        _measure(
-            data,
-            cells.node,
-            sensors.factors,
-            sensors.factor_of,
-            sensors.noise_spread,
-            parameter,
-            entries(self.path.length),
-        )
+        shape = entries(self.path.length)
+        _measure(data, cells.node, sensors.factors, sensors.factor_of, sensors.noise_spread, parameter, shape)
         return data
 
 
@@ -81,7 +76,7 @@ def _measure(
 
 @kernel
 def _measure_alike(z: Complexes, node: Words, F: Complexes, noise: Reals, w: Complexes) -> None:
-    """The same with one F and one w for all. Going row by row then uses vector instructions, and skips zeros."""
+    """``_measure`` where all share one F and one w. Going row by row uses vector instructions, and skips zeros."""
     length = len(w)
     for first in range(0, len(node), _TILE):
         part = slice(first, first + _TILE)

@@ -8,11 +8,12 @@ from typing import Annotated
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD
+from wsnsim.core.config.parameters import Parameters
+from wsnsim.core.config.rules import REAL, TEXT, FilePath, Flag, NodeIds, Positive, Rule, Text, integer
 from wsnsim.core.errors import InputError
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Parameters
-from wsnsim.core.rules import REAL, TEXT, FilePath, Flag, NodeIds, Positive, Rule, Text, integer
-from wsnsim.core.streams import Cells
+from wsnsim.core.random.streams import Cells
 
 NODE = "{node}"  # in a column's name, stands for each sensor's id
 
@@ -30,35 +31,37 @@ class Recording(Parameters):
     column for each node.
     """
 
-    file: FilePath
+    file: Annotated[FilePath, ANY_METHOD]
     """The table, relative to the scenario file."""
-    columns: Annotated[Sequence[str], _NAMES] | None = None
+    columns: Annotated[Sequence[str], _NAMES, ANY_METHOD] | None = None
     """Names for all columns, in order, of a file that has no header."""
-    node_column: Text | None = None
+    node_column: Annotated[Text | None, ANY_METHOD] = None
     """The column that names the node. Default: there is one sensor, or a column for each."""
-    nodes: NodeIds | None = None
+    nodes: Annotated[NodeIds | None, ANY_METHOD] = None
     """The ids that "{node}" stands for in a column's name. Default: all that the header has."""
-    time_column: Annotated[str | Sequence[str], _TIME]
-    """The column that orders the readings: an index, a number or a date. A list joins a date and a time."""
-    target_column: Text
+    time_column: Annotated[str | Sequence[str], _TIME, ANY_METHOD] | None = None
+    """The column that orders the readings: an index, a number or a date. A list joins a date and a time.
+    Default: a node's rows are its samples, in order.
+    """
+    target_column: Annotated[Text, ANY_METHOD]
     """The column to predict: the measurement. With "{node}" in its name, each sensor has its own."""
-    regressor_columns: Annotated[Sequence[str], TEXT.listed("a list of column names", 0)]
+    regressor_columns: Annotated[Sequence[str], TEXT.listed("a list of column names", 0), ANY_METHOD]
     """The columns to predict it from. The target may be one of them if every lag is above 0."""
-    lags: Annotated[Sequence[int], integer(0, 100_000).listed("a list of whole numbers ≥ 0")] = (0,)
+    lags: Annotated[Sequence[int], integer(0, 100_000).listed("a list of whole numbers ≥ 0"), ANY_METHOD] = (0,)
     """Each regressor column enters once for each lag, in readings; 0 is the current reading."""
-    intercept: Flag = False
+    intercept: Annotated[Flag, ANY_METHOD] = False
     """Append a regressor that is always 1."""
-    standardize: Flag = False
+    standardize: Annotated[Flag, ANY_METHOD] = False
     """Give each column zero mean and unit variance, over all nodes together."""
-    interval: Positive | None = None
+    interval: Annotated[Positive | None, ANY_METHOD] = None
     """Spacing of readings in the time column's unit (seconds for dates). Default: the median spacing."""
-    missing: Annotated[Sequence[float | str], _CODE.listed("a list of numbers and words", 0)] | None = None
+    missing: Annotated[Sequence[float | str], _CODE.listed("a list of numbers and words", 0), ANY_METHOD] | None = None
     """Values that stand for no reading, such as [-200, "mq"]. An empty list confirms that there are none."""
 
     @property
     def time_columns(self) -> tuple[str, ...]:
         """Internal: ``time_column`` as a tuple."""
-        return (self.time_column,) if isinstance(self.time_column, str) else tuple(self.time_column)
+        return (self.time_column,) if isinstance(self.time_column, str) else tuple(self.time_column or ())
 
     @property
     def wide(self) -> bool:
@@ -68,6 +71,8 @@ class Recording(Parameters):
     def check(self) -> None:
         if self.nodes and not self.wide:
             raise InputError(f'needs "{NODE}" in target_column, and no node_column', "nodes")
+        if self.interval and not self.time_column:
+            raise InputError("is in the unit of time_column, which is not given", "interval")
         if not self.regressor_columns and not self.intercept:
             raise InputError("is empty and there is no intercept; name a column", "regressor_columns")
         for key in ("regressor_columns", "lags", "columns", "nodes", "time_column"):
@@ -88,7 +93,9 @@ class RecordedSignal:
     @cached_property
     def least_squares(self) -> Complexes:
         """The fit of all clean readings: what estimates are compared with, as there is no true parameter."""
-        return np.asarray(np.linalg.lstsq(self.data[:-1].T, self.data[-1], rcond=None)[0], np.complex128)
+        sizes = np.abs(self.data[:-1]).max(axis=1)  # or a regressor in small units would be taken for rounding
+        fit = np.linalg.lstsq(self.data[:-1].T / sizes, self.data[-1], rcond=None)[0]
+        return np.asarray(fit / sizes, np.complex128)
 
     @cached_property
     def least_squares_error(self) -> float:
@@ -98,7 +105,7 @@ class RecordedSignal:
     def covariance(self) -> Complexes:
         return np.asarray(self.data[:-1].conj() @ self.data[:-1].T / self.data.shape[1], np.complex128)
 
-    def truth(self, run: int, times_ns: Integers) -> Complexes:
+    def truth(self, run: int | Integers, times_ns: Integers) -> Complexes:
         return self.least_squares[None]
 
     def sample(self, cells: Cells, times_ns: Integers) -> Complexes:

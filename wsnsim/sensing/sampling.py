@@ -5,14 +5,15 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.parameters import Needs, Parameters
-from wsnsim.core.rules import INTERVAL, SECONDS, FractionPerNode, Interval, NodeId, PerNode, Seconds, of_node
-from wsnsim.core.streams import Stream, one_by_one
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, RANDOM_TIMING, REDRAWS_TIMES, Unused, Use
+from wsnsim.core.config.parameters import Parameters
+from wsnsim.core.config.rules import INTERVAL, SECONDS, FractionPerNode, Interval, NodeId, PerNode, Seconds, of_node
+from wsnsim.core.errors import InputError, bad_value
+from wsnsim.core.random.streams import Stream, one_by_one
 from wsnsim.core.time_grid import TimeGrid, multiple
 from wsnsim.core.units import NS_PER_S
 from wsnsim.sensing.clock import Clock, Crystal, TrueTime, keeps_true_time, largest_step_back_ns
@@ -26,39 +27,68 @@ ASLEEP = -1
 _JITTER_REACH = 10  # standard deviations; a normal error goes further once in 10²³
 
 
+def _after_the_run(use: Use, time_s: float) -> bool:
+    return bool(use.setup.time_grid.ns(time_s) >= use.setup.duration_ns)
+
+
+def _has_own_period(use: Use) -> bool:
+    periods_s = np.unique(use.table.period_s or use.scenario.period_s).tolist()
+    return any(use.setup.time_grid.exact_ns(period_s) != use.setup.period_ns for period_s in periods_s)
+
+
+def _skips_nothing(use: Use) -> bool:
+    if use.setup.may_steer("timing.period_s"):
+        return False
+    grid, duration_ns = use.setup.time_grid, use.setup.duration_ns
+    return not any(use.table.may_sleep_through_a_sample(node, grid, duration_ns) for node in range(use.setup.nodes))
+
+
+_OWN_PERIOD = ASYNCHRONOUS.but(when=_has_own_period)
+_RANDOM_OFFSET = REDRAWS_TIMES.but(when=lambda use: use.table.offset_s == "random" and use.table.sampling == "periodic")
+_NEVER_RECOVERS = Unused("the run ends before it", lambda use: _after_the_run(use, use.table.until_s))
+_SKIPS_NOTHING = Unused("every sampling instant falls in the waking part of duty_period_s", _skips_nothing)
+_ALWAYS_AWAKE = Unused("duty_cycle is 1", lambda use: np.min(use.table.duty_cycle) == 1)
+
+
 class Outage(Parameters):
     """A stretch of time in which a node is down. Give only ``until_s`` for a node that joins late."""
 
-    whole_table_needs = ("outage_in_the_run",)
+    whole_table_unused: ClassVar = Unused(
+        "it begins after the run's end", lambda use: _after_the_run(use, use.table.from_s)
+    )
 
-    node: NodeId
+    node: Annotated[NodeId, ANY_METHOD]
     """The node's id."""
-    from_s: Seconds = 0.0
+    from_s: Annotated[Seconds, ANY_METHOD] = 0.0
     """When it fails."""
-    until_s: Annotated[Seconds | None, Needs("recovery_in_the_run")] = None
+    until_s: Annotated[Seconds | None, ANY_METHOD, _NEVER_RECOVERS] = None
     """When it recovers. Default: never."""
 
     def check(self) -> None:
         if self.until_s is not None and self.until_s <= self.from_s:
-            raise refusal(self.until_s, f"a time after from_s = {self.from_s:g}", "until_s")
+            raise bad_value(self.until_s, f"a time after from_s = {self.from_s:g}", "until_s")
 
 
 class Sampling(Parameters):
-    sampling: Literal["periodic", "poisson"] = "periodic"
+    """The keys of ``timing`` that say when sensors sample."""
+
+    sampling: Annotated[Literal["periodic", "poisson"], RANDOM_TIMING] = "periodic"
     """Samples come once a period, or at random with that mean spacing."""
-    period_s: Annotated[PerNode, INTERVAL.for_each_node()] | None = None
+    period_s: Annotated[PerNode, INTERVAL.for_each_node(), _OWN_PERIOD] | None = None
     """The sensors' own sampling period. Default: the scenario's ``period_s``."""
-    offset_s: Annotated[PerNode | Literal["random"], SECONDS.for_each_node().or_words("random")] = 0.0
+    offset_s: Annotated[
+        PerNode | Literal["random"], SECONDS.for_each_node().or_words("random"), ASYNCHRONOUS, _RANDOM_OFFSET
+    ] = 0.0
     """When sampling starts; "random" is uniform within one period, for each node and run."""
-    jitter_s: Annotated[PerNode, SECONDS.for_each_node()] = 0.0
+    jitter_s: Annotated[PerNode, SECONDS.for_each_node(), RANDOM_TIMING] = 0.0
     """Standard deviation of a normal error in each sampling time. It does not accumulate, and may reorder samples."""
-    clock: Annotated[Clock, Clock.choice()] = Crystal()
+    clock: Annotated[Clock, Clock.choice(), ANY_METHOD] = Crystal()
     """The nodes' clocks. Default: perfect."""
-    duty_cycle: Annotated[FractionPerNode, Needs("sleep_skips_samples")] = 1.0
+    duty_cycle: Annotated[FractionPerNode, ASYNCHRONOUS, _SKIPS_NOTHING] = 1.0
     """A sensor samples only in this first part of each duty period."""
-    duty_period_s: Annotated[Interval | None, Needs("sleeps")] = None
+    duty_period_s: Annotated[Interval | None, ANY_METHOD, _ALWAYS_AWAKE] = None
     """The length of one cycle of waking and sleeping."""
-    outages: tuple[Outage, ...] = ()
+    outages: Annotated[tuple[Outage, ...], ASYNCHRONOUS] = ()
     """Nodes that fail, recover or join."""
 
     def check(self) -> None:
@@ -77,7 +107,7 @@ class Sampling(Parameters):
     def disturbed(
         self, samples: Instants, stream: Stream, grid: TimeGrid, duration_ns: int, true_time: TrueTime | None
     ) -> Instants:
-        """Internal: from the node's own times to true ones, through its duty cycle, clock and jitter."""
+        """Internal: turn a node's own sampling times into true ones, through its duty cycle, clock and jitter."""
         node = stream.node
         if self.duty_period_s and (duty := of_node(self.duty_cycle, node)) < 1:
             samples = _while_awake(samples, max(grid.exact_ns(self.duty_period_s), Fraction(1)), duty)
@@ -95,6 +125,10 @@ class Sampling(Parameters):
         reach_ns = round(_JITTER_REACH * jitter_ns) + largest_step_back_ns(self.clock)
         samples = _in_order(samples, errors, min(reach_ns, _JITTER_REACH * duration_ns))  # bounded for absurd input
         return itertools.dropwhile(lambda sample: sample[1] <= earliest_ns, samples)
+
+    def jitter_reach_ns(self, node: int, duration_ns: int) -> int:
+        """Internal: how far jitter can move one of a node's samples."""
+        return round(_JITTER_REACH * min(of_node(self.jitter_s, node) * NS_PER_S, duration_ns))
 
     def may_sleep_through_a_sample(self, node: int, grid: TimeGrid, duration_ns: int) -> bool:
         """Internal: whether the duty cycle can cost this node a sample."""
@@ -115,7 +149,7 @@ class Sampling(Parameters):
     def local_times(
         self, stream: Stream, grid: TimeGrid, period_ns: Fraction, last_ns: int | None = None
     ) -> Iterator[int]:
-        """Internal: by the node's own clock: from its offset, or those that follow a sample at ``last_ns``."""
+        """Internal: sampling times by the node's own clock, from its offset or after a sample at ``last_ns``."""
         if last_ns is not None:
             offset_ns = last_ns + period_ns * (self.sampling == "periodic")
         elif isinstance(self.offset_s, str):

@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.explanations import explained
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import NonNegativePerNode, of_node
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, LOOKS_AT_DATA
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import NonNegativePerNode, of_node
 
 
 @explained
@@ -26,7 +27,9 @@ class Sample:
     time_s: float
     """The true time, whatever the sensor's clock reads."""
     estimate: Complexes
-    """The last estimate that the sensor heard from its fusion center. Zero until it hears one."""
+    """The last estimate that the sensor heard from its fusion center, and zero until it hears one. In a network of
+    agents with no ``fusion.broadcast_every``, the agent's own present estimate.
+    """
     random: np.random.Generator
     """A NumPy generator of the sensor's own, in this run."""
 
@@ -36,7 +39,7 @@ class Sample:
 
 
 @explained
-class Sender(Plugin):
+class Sender(Plugin, permits=LOOKS_AT_DATA):
     """The base of rules by which a sensor sends, alters or withholds each sample.
 
     Override ``decide``, and give the rule as the scenario's ``sender``. Keep all that changes in the state, as one
@@ -61,7 +64,7 @@ class Sender(Plugin):
         """
 
 
-class Always(Sender):
+class Always(Sender, permits=ANY_METHOD):
     """Every sample is sent as it is."""
 
     kind = "always"
@@ -70,15 +73,14 @@ class Always(Sender):
         return sample
 
 
-class Censoring(Sender):
+class Censoring(Sender, permits=LOOKS_AT_DATA):
     """A sample is sent only if the last estimate heard, ŵ, predicts it badly."""
 
     kind = "censoring"
 
-    threshold: NonNegativePerNode
+    threshold: Annotated[NonNegativePerNode, ANY_METHOD]
     """Send when |d − u ŵ| exceeds this."""
 
     def decide(self, state: Any, sample: Sample) -> bool:
-        return bool(
-            abs(sample.measurement - sample.regressors @ sample.estimate) > of_node(self.threshold, sample.node)
-        )
+        error = sample.measurement - sample.regressors @ sample.estimate
+        return bool(abs(error) > of_node(self.threshold, sample.node))

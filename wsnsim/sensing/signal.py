@@ -1,18 +1,19 @@
 """The signal model: d = u w° + v, with a row vector of regressors u and a parameter w°."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs, Parameters
-from wsnsim.core.rules import (
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, NO_THEORY, Excludes, Unused
+from wsnsim.core.config.parameters import Parameters
+from wsnsim.core.config.rules import (
     COMPLEX,
     FractionPerNode,
     NonNegative,
@@ -24,6 +25,7 @@ from wsnsim.core.rules import (
     number,
     of_nodes,
 )
+from wsnsim.core.errors import InputError, bad_value
 from wsnsim.sensing.recording import Recording
 from wsnsim.sensing.source import Source
 
@@ -36,13 +38,13 @@ _MATRIX = COMPLEX.listed("a row of numbers").listed("a square matrix, as a list 
 def _covariance(value: Any) -> Any:
     rows = _MATRIX.parse(value)
     if any(len(row) != len(rows) for row in rows):
-        raise refusal(value, _MATRIX.allowed)
+        raise bad_value(value, _MATRIX.allowed)
     matrix = np.array(rows)
     if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
-        raise refusal(value, "a Hermitian matrix: entry (n, m) is the conjugate of entry (m, n)")
+        raise bad_value(value, "a Hermitian matrix: entry (n, m) is the conjugate of entry (m, n)")
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] <= 1e-13 * eigenvalues[-1]:
-        raise refusal(value, f"a positive definite matrix, but its least eigenvalue is {eigenvalues[0]:.3g}")
+        raise bad_value(value, f"a positive definite matrix, but its least eigenvalue is {eigenvalues[0]:.3g}")
     return rows
 
 
@@ -55,32 +57,37 @@ def _covariances(value: Any) -> Any:
     return (one.listed("a list of matrices") if nested else one).parse(value)
 
 
-def _correlation(value: Any) -> float:
-    correlation: float = number(-1, 1).parse(value)
-    if abs(correlation) > 1 - 1e-9:
-        raise ValueError
-    return correlation
+_CORRELATIONS = Rule("a number > -1 and < 1", number(-1 + 1e-9, 1 - 1e-9).parse).for_each_node()
+_COVARIANCES = Rule("a positive definite matrix, or a list with one for each node", _covariances)
+_IN_FULL = Excludes("regressor_correlation", "regressor_variance")
+_SUPPLIED = NO_THEORY.but(note="Theory needs the Gaussian signal model; {key} replaces it.")
+_ONE_ENTRY = Unused("the parameter has one entry", lambda use: use.setup.length == 1)
 
 
 class Jump(Parameters):
     """A sudden change of the parameter."""
 
-    whole_table_needs = ("jump_in_the_run",)
+    whole_table_unused: ClassVar = Unused(
+        "the jump comes after the last step",
+        lambda use: use.setup.time_grid.ns(use.table.time_s) > use.setup.step_times_ns[-1],
+    )
 
-    time_s: Seconds
+    time_s: Annotated[Seconds, ANY_METHOD]
     """When. A sample taken at this very time sees the new value."""
-    parameter: Vector
+    parameter: Annotated[Vector, ANY_METHOD]
     """The new value. Any drift so far stays added to it."""
 
 
 class Impulses(Parameters):
     """Rare, large errors: now and then, a Gaussian number is added to the measurement noise v."""
 
-    whole_table_needs = ("impulses_strike",)
+    whole_table_unused: ClassVar = Unused(
+        "their mean power is 0", lambda use: not np.any(np.multiply(use.table.probability, use.table.variance))
+    )
 
-    probability: FractionPerNode
+    probability: Annotated[FractionPerNode, ANY_METHOD]
     """That a sample is struck, whatever happens to the others."""
-    variance: NonNegativePerNode
+    variance: Annotated[NonNegativePerNode, ANY_METHOD]
     """Of an impulse. Their mean power is probability × variance."""
 
 
@@ -92,39 +99,29 @@ class Signal(Parameters):
     Complex variances are totals over both parts.
     """
 
-    rivals = (
-        ("parameter", "source", "recording"),
-        ("regressor_correlation", "regressor_covariance"),
-        ("regressor_variance", "regressor_covariance"),
-    )
-
-    values: Literal["complex", "real"] = "complex"
+    values: Annotated[Literal["complex", "real"], ANY_METHOD] = "complex"
     """Whether regressors, noises and drift are circular complex numbers, or real ones. Link noise follows."""
-    parameter: Vector | None = None
+    parameter: Annotated[Vector | None, ANY_METHOD] = None
     """The vector w° to estimate. Estimators start from zero."""
-    regressor_correlation: Annotated[
-        Annotated[PerNode, Rule("a number > -1 and < 1", _correlation).for_each_node()] | None, Needs("several_entries")
-    ] = None
+    regressor_correlation: Annotated[PerNode, _CORRELATIONS, ANY_METHOD, _ONE_ENTRY] | None = None
     """η in the covariance R[n, m] = η^|m − n|. Default: 0."""
-    regressor_variance: PositivePerNode | None = None
+    regressor_variance: Annotated[PositivePerNode | None, ANY_METHOD] = None
     """Scales that covariance. Default: 1."""
-    regressor_covariance: (
-        Annotated[Any, Rule("a positive definite matrix, or a list with one for each node", _covariances)] | None
-    ) = None
+    regressor_covariance: Annotated[Any, _COVARIANCES, ANY_METHOD, _IN_FULL] | None = None
     """The regressors' covariance R = E[u* u], in full."""
-    noise_variance: NonNegativePerNode = 0.0
+    noise_variance: Annotated[NonNegativePerNode, ANY_METHOD] = 0.0
     """Variance of the measurement noise v."""
-    impulses: Impulses | None = None
+    impulses: Annotated[Impulses | None, ANY_METHOD] = None
     """Impulsive noise, added to v."""
-    regressor_noise_variance: NonNegativePerNode = 0.0
+    regressor_noise_variance: Annotated[NonNegativePerNode, ANY_METHOD] = 0.0
     """Variance of noise that the sensor adds to each entry of u, but not to d. Compensated estimators know it."""
-    drift_variance_per_s: NonNegative = 0.0
+    drift_variance_per_s: Annotated[NonNegative, ANY_METHOD] = 0.0
     """Each entry of the parameter takes a random walk that gains this variance every second."""
-    jumps: tuple[Jump, ...] = ()
+    jumps: Annotated[tuple[Jump, ...], ANY_METHOD] = ()
     """Sudden changes, in order of time."""
-    source: Annotated[Source, Source.choice()] | None = None
+    source: Annotated[Source, Source.choice(), _SUPPLIED, Excludes("parameter")] | None = None
     """Your own parameter and regressors, from a subclass of ``wsnsim.Source``. The three kinds of noise are added."""
-    recording: Recording | None = None
+    recording: Annotated[Recording | None, _SUPPLIED, Excludes("parameter", "source")] = None
     """Recorded measurements in place of all of the above but ``values``."""
 
     def check(self) -> None:
@@ -134,11 +131,11 @@ class Signal(Parameters):
         if self.real:
             self._check_real()
         length = len(self.parameter)
-        for place, jump in enumerate(self.jumps):
+        for index, jump in enumerate(self.jumps):
             if len(jump.parameter) != length:
-                raise refusal(jump.parameter, f"{length} entries, like the parameter", f"jumps.{place}.parameter")
+                raise bad_value(jump.parameter, f"{length} entries, like the parameter", f"jumps.{index}.parameter")
         if any(a.time_s >= b.time_s for a, b in itertools.pairwise(self.jumps)):
-            raise refusal([jump.time_s for jump in self.jumps], "times that increase", "jumps")
+            raise bad_value([jump.time_s for jump in self.jumps], "times that increase", "jumps")
         for matrix in self._given_covariances():
             if len(matrix) != length:
                 problem = f"got a {len(matrix)}×{len(matrix)} matrix; expected {length}×{length}, like the parameter"
@@ -155,12 +152,12 @@ class Signal(Parameters):
 
     def _check_real(self) -> None:
         given: dict[str, Any] = {"parameter": self.parameter}
-        given |= {f"jumps.{place}.parameter": jump.parameter for place, jump in enumerate(self.jumps)}
+        given |= {f"jumps.{index}.parameter": jump.parameter for index, jump in enumerate(self.jumps)}
         for key, value in given.items():
             if np.iscomplex(value).any():
-                raise refusal(value, 'real numbers, as values = "real"', key)
+                raise bad_value(value, 'real numbers, as values = "real"', key)
         if any(np.iscomplex(matrix).any() for matrix in self._given_covariances()):
-            raise refusal(self.regressor_covariance, 'real numbers, as values = "real"', "regressor_covariance")
+            raise bad_value(self.regressor_covariance, 'real numbers, as values = "real"', "regressor_covariance")
 
     def _given_covariances(self) -> Sequence[Any]:
         given = self.regressor_covariance
@@ -180,8 +177,14 @@ class Signal(Parameters):
 
     @property
     def real(self) -> bool:
-        """Internal: whether ``values`` is "real", not complex."""
-        return self.values == "real"
+        """Internal: whether ``values`` is "real", or the supplied data was found to be."""
+        return self.values == "real" or vars(self).get("_found_real", False)
+
+    def found_real(self, real: bool) -> Self:
+        """Internal: a copy with the same keys, whose noises are real or else follow ``values``."""
+        twin = copy.copy(self)
+        vars(twin)["_found_real"] = real
+        return twin
 
     def as_values(self, draws: Complexes) -> Complexes:
         """Internal: CN(0, 1) draws as they are, or for real data turned into N(0, 1) draws in place."""

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Flags, Integers, Reals
-from wsnsim.core.errors import InputError, refusal
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import NODE_ID, Count, NodeIds, Rule, number
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, RANDOM, Unused
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import NODE_ID, Count, NodeIds, Rule, number
+from wsnsim.core.errors import InputError, bad_value
 
 _ROUNDING = 1e-14  # costs of routes are sums, which differ by this much with the order of their terms
 
@@ -58,12 +58,21 @@ class Field:
         return np.argsort(nodes if self.rank is None else self.rank[nodes])
 
     def living(self, ids: Sequence[str]) -> list[int]:
-        """The numbers of those of the named nodes that are alive."""
+        """The numbers of the living nodes among ``ids``."""
         return [node for node in map(self.ids.index, ids) if self.alive[node]]
 
 
+def rotates(rule: "Clustering") -> bool:
+    """Whether the rule may choose other heads in a new round."""
+    return isinstance(rule, Leach) or not rule.built_in()
+
+
+_ROUNDS = ASYNCHRONOUS.but(when=lambda use: use.table.round_steps and use.table.round_steps < use.scenario.steps)
+_SAME_HEADS = Unused("the rule chooses the same heads in every round", lambda use: not rotates(use.table))
+
+
 @explained
-class Clustering(Plugin):
+class Clustering(Plugin, permits=RANDOM):
     """The base of rules that choose cluster heads, the nodes that gather the samples of those around them.
 
     Override ``choose_heads``, and give the rule as a tier's ``clustering``. It is asked at the start, at each new
@@ -76,7 +85,7 @@ class Clustering(Plugin):
 
     default_kind = "nearest"
 
-    round_steps: Annotated[Count | None, Needs("rule_rotates")] = None
+    round_steps: Annotated[Count | None, _ROUNDS, _SAME_HEADS] = None
     """A new round starts after this many steps. Default: never."""
 
     @abstractmethod
@@ -105,7 +114,7 @@ class Clustering(Plugin):
 
 
 def _balance(allowed: Flags, order: Integers, is_head: Flags) -> Integers:
-    """For each row, one of its allowed columns: the one that the fewest rows have so far."""
+    """For each member (row), the allowed head (column) with the fewest members so far. Ties choose in ``order``."""
     chosen: Integers = allowed.argmax(axis=1)
     tied = (allowed.sum(axis=1) > 1) & ~is_head
     sizes = np.bincount(chosen[~tied & ~is_head], minlength=allowed.shape[1])
@@ -115,12 +124,12 @@ def _balance(allowed: Flags, order: Integers, is_head: Flags) -> Integers:
     return chosen
 
 
-class NearestHead(Clustering):
+class NearestHead(Clustering, permits=ANY_METHOD):
     """Fixed heads; each node joins the nearest one that is alive."""
 
     kind = "nearest"
 
-    heads: NodeIds | None = None
+    heads: Annotated[NodeIds | None, ANY_METHOD] = None
     """Their ids. Default: the nodes of ``network.heads`` and ``network.heads_m``."""
 
     def choose_heads(self, field: Field) -> ArrayLike:
@@ -130,7 +139,7 @@ class NearestHead(Clustering):
         return self.heads or ()
 
 
-class EveryNode(Clustering):
+class EveryNode(Clustering, permits=ANY_METHOD):
     """Each member is a head of its own: an agent. One that fails comes back with the state that it had."""
 
     kind = "every-node"
@@ -146,12 +155,12 @@ def _clusters(value: Any) -> dict[str, tuple[str, ...]]:
     return {NODE_ID.parse(head): members.check(ids, str(head)) for head, ids in value.items()}
 
 
-class GivenClusters(Clustering):
+class GivenClusters(Clustering, permits=ANY_METHOD):
     """Fixed clusters. A node that is not listed, or whose head is down, joins the nearest living head."""
 
     kind = "given"
 
-    members: Annotated[Mapping[str, Sequence[str]], Rule("a table of head id = [member ids]", _clusters)]
+    members: Annotated[Mapping[str, Sequence[str]], Rule("a table of head id = [member ids]", _clusters), ANY_METHOD]
     """For each head, its members."""
 
     def check(self) -> None:
@@ -173,12 +182,12 @@ class GivenClusters(Clustering):
         return [name for head, members in self.members.items() for name in (head, *members)]
 
 
-class KMeans(Clustering):
+class KMeans(Clustering, permits=ANY_METHOD):
     """Cluster the living nodes by position; the node nearest to each centroid is its head."""
 
     kind = "k-means"
 
-    clusters: Count
+    clusters: Annotated[Count, ANY_METHOD]
     """How many."""
 
     def choose_heads(self, field: Field) -> ArrayLike:
@@ -204,14 +213,14 @@ class KMeans(Clustering):
         return members[taken > 0]
 
 
-class Leach(Clustering):
+class Leach(Clustering, permits=RANDOM):
     """Heads rotate. Each node is head once in an epoch of 1 / ``head_probability`` rounds."""
 
     kind = "leach"
 
-    head_probability: Annotated[float, number(1e-4, 1)] = 0.05
+    head_probability: Annotated[float, number(1e-4, 1), ANY_METHOD] = 0.05
     """p: the share of nodes that are heads in a round, on average."""
-    round_steps: Count = 20
+    round_steps: Annotated[Count, _ROUNDS] = 20
     """Steps in a round."""
 
     @property
@@ -221,10 +230,10 @@ class Leach(Clustering):
     def check(self) -> None:
         if abs(self.epoch * self.head_probability - 1) > 0.011:
             allowed = f"1 over a whole number of rounds, such as {1 / self.epoch:.4g}"
-            raise refusal(self.head_probability, allowed, "head_probability")
+            raise bad_value(self.head_probability, allowed, "head_probability")
 
     def choose_heads(self, field: Field) -> ArrayLike:
-        """p / (1 − p (round mod 1/p)) is one over the rounds left, which is exactly 1 in the last."""
+        """The threshold p / (1 − p (round mod 1/p)) is one over the rounds left, which is exactly 1 in the last."""
         rounds_gone = field.round % self.epoch
         eligible = field.last_round_as_head[field.members] < field.round - rounds_gone
         return field.members[eligible & (field.lots[field.members] < 1 / (self.epoch - rounds_gone))]

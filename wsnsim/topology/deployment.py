@@ -9,9 +9,24 @@ import numpy as np
 
 from wsnsim.core.arrays import Reals
 from wsnsim.core.errors import InputError, suggest
-from wsnsim.topology.measured import DeliveryHistory
 
 SINK_ID = "sink"
+
+
+@dataclass(frozen=True)
+class DeliveryHistory:
+    """A measured link: ``delivery[i]`` holds from ``times_s[i]`` on. Times start at 0 and increase."""
+
+    times_s: Reals
+    delivery: Reals
+
+    def at(self, time_s: float) -> float:
+        return float(self.delivery[np.searchsorted(self.times_s, time_s, side="right") - 1])
+
+    def mean(self, until_s: float) -> float:
+        """The time average from 0 to ``until_s``. The last value holds for ever."""
+        edges = np.minimum(np.append(self.times_s, np.inf), until_s)
+        return float(np.diff(edges) @ self.delivery / until_s)
 
 
 @dataclass(frozen=True)
@@ -25,7 +40,7 @@ class Deployment:
     measured: Mapping[tuple[int, int], DeliveryHistory] | None
     gains_db: Mapping[tuple[int, int], float] | None = None  # of each edge, in place of the path loss
     heads: tuple[str, ...] = ()  # the ids of sensors that the network's keys or its GraphML file mark as heads
-    has_sink: bool = True  # if not, its number stands for a node that nobody sees
+    has_sink: bool = True  # if not, the last number is a placeholder, which results leave out
 
     @property
     def sink(self) -> int:

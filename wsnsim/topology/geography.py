@@ -10,6 +10,8 @@ from wsnsim.core.errors import InputError
 
 DEGREES = "EPSG:4326"  # with x the longitude and y the latitude
 METRES = "metres"  # in place of a CRS: the coordinates are on a plane already
+LATITUDES = ("latitude", "lat")
+LONGITUDES = ("longitude", "lon", "lng", "long")
 
 _REACH_M = 1e6  # at this distance from its middle, the projection stretches a length by 0.41%
 _SCALE_ERROR = 0.0045  # a map grid that is truer than this is kept
@@ -17,7 +19,7 @@ _PROBE = 10.0  # a step, in a grid's unit, to measure its scale by
 
 
 def to_metres(points: Reals, crs: Any, ids: Sequence[str]) -> Reals:
-    """A map grid that is true to scale keeps its origin. Anything else is projected about the nodes' middle."""
+    """Converts points from their ``crs``. A map grid that is true to scale is kept; others are projected."""
     if crs == METRES:
         return points
     import pyproj  # slow to import, and seldom needed
@@ -69,7 +71,7 @@ def _about_the_middle(earth: Any, longitude: Reals, latitude: Reals, ids: Sequen
 
 
 def looks_like_degrees(points: Reals) -> bool:
-    """Within the range of degrees, in either order, finely given, and huddled far from the origin."""
+    """Whether the points are in the range of degrees, finely given, and close together far from the origin."""
     reach = np.abs(points).max(axis=0)
     extent = np.ptp(points, axis=0).max()
     fine = extent < 1 or not np.allclose(points, points.round(1), rtol=0)

@@ -8,15 +8,14 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.errors import InputError, listing, suggest, warn
-from wsnsim.topology.geography import DEGREES, METRES, looks_like_degrees, to_metres
+from wsnsim.topology.geography import DEGREES, LATITUDES, LONGITUDES, METRES, looks_like_degrees, to_metres
 
 ROLES = ("sensor", "head", "dedicated head", "sink")
 
-_LATITUDES, _LONGITUDES = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
 _LIKE_DELIVERY = ("pdr", "prr", "delivery_ratio", "gain", "gain_db")
 
 
-def graph_to_table(graph: Any) -> dict[str, Any]:
+def network_keys(graph: Any) -> dict[str, Any]:
     nodes = {node: _attributes(graph, "node", given) for node, given in graph.nodes(data=True)}
     by_role: dict[str, list[Any]] = {role: [] for role in ROLES}
     for node, attributes in nodes.items():
@@ -37,7 +36,7 @@ def graph_to_table(graph: Any) -> dict[str, Any]:
         positions = {}
     if dedicated and not positions:
         raise InputError(f"the dedicated heads {listing(dedicated)} need positions, as do all other nodes then")
-    table = {
+    keys = {
         "ids": [str(node) for node in listed],
         "positions_m": positions and [positions[node] for node in listed],
         "sink": "".join(map(str, by_role["sink"])),
@@ -45,17 +44,17 @@ def graph_to_table(graph: Any) -> dict[str, Any]:
         "heads_m": [positions[node] for node in dedicated],
         "edges": _edges(graph, {node: dedicated.get(node, str(node)) for node in graph}),
     }
-    return {key: value for key, value in table.items() if value}
+    return {key: value for key, value in keys.items() if value}
 
 
 def _attributes(graph: Any, owner: str, given: Mapping[Any, Any]) -> dict[str, Any]:
-    """With GraphML's defaults, and named in lower case. A name that is so already wins."""
+    """The attributes of a node, edge or graph with GraphML's defaults. ``X`` stands in for a missing ``x``."""
     merged = {**graph.graph.get(f"{owner}_default", {}), **given}
     return {str(name).strip().lower(): value for name, value in merged.items()} | merged
 
 
 def _number(owner: str, name: str, value: Any, low: float = -limits.MAGNITUDE, high: float = limits.MAGNITUDE) -> float:
-    """OSMnx and yEd store numbers as text."""
+    """An attribute as a number. OSMnx and yEd store numbers as text."""
     try:
         number = math.nan if isinstance(value, bool) or np.iscomplexobj(value) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -68,9 +67,9 @@ def _number(owner: str, name: str, value: Any, low: float = -limits.MAGNITUDE, h
 
 
 def _coordinates(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """By their names, east first. Empty if the node has none."""
-    longitude = next((name for name in _LONGITUDES if name in attributes), "longitude")
-    latitude = next((name for name in _LATITUDES if name in attributes), "latitude")
+    """A node's two coordinates by their names, east first. Empty if the node has none."""
+    longitude = next((name for name in LONGITUDES if name in attributes), "longitude")
+    latitude = next((name for name in LATITUDES if name in attributes), "latitude")
     options = [{name: attributes.get(name) for name in names} for names in (("x", "y"), (longitude, latitude))]
     if (pair := attributes.get("pos")) is not None:
         is_pair = np.shape(np.array(pair, object)) == (2,)
@@ -89,7 +88,7 @@ def _positions(nodes: Mapping[Any, Mapping[str, Any]], crs: Any) -> dict[Any, li
             f"nodes {listing(unplaced)} of the graph have no pos, or x and y; give all a position, or none"
         )
     points = np.array([[_number(f"node {node!r}", *item) for item in each.items()] for node, each in given.items()])
-    by_latitude = {not each.keys().isdisjoint(_LATITUDES) for each in given.values()}
+    by_latitude = {not each.keys().isdisjoint(LATITUDES) for each in given.values()}
     if len(by_latitude) > 1:
         raise InputError("some nodes of the graph have only a latitude and longitude; place all alike")
     crs = DEGREES if True in by_latitude else crs
@@ -104,7 +103,8 @@ def _positions(nodes: Mapping[Any, Mapping[str, Any]], crs: Any) -> dict[Any, li
 
 def _edges(graph: Any, names: Mapping[Any, str]) -> list[list[Any]]:
     shares: dict[tuple[str, str], list[float]] = {}  # empty for an edge with no delivery
-    ways_back, unused = {}, set[str]()
+    ways_back = {}
+    unused: set[str] = set()
     for start, end, given in graph.edges(data=True):
         if start == end:
             continue
@@ -115,9 +115,8 @@ def _edges(graph: Any, names: Mapping[Any, str]) -> list[list[Any]]:
         if not share:
             unused.update(attributes.keys() & _LIKE_DELIVERY)
         elif graph.is_directed():  # else a one-way measurement would be taken to serve both ways
-            ways_back[names[end], names[start]] = [
-                _number(owner, "delivery_back", attributes.get("delivery_back", 0), 0, 1)
-            ]
+            back = _number(owner, "delivery_back", attributes.get("delivery_back", 0), 0, 1)
+            ways_back[names[end], names[start]] = [back]
     if any(shares.values()) and (bare := [pair for pair, share in shares.items() if not share]):
         raise InputError("the edge from {!r} to {!r} has no delivery; give it to all edges or to none".format(*bare[0]))
     if unused:

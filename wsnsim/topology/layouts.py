@@ -1,4 +1,4 @@
-"""Layouts. Each gives (nodes, 2) positions in a unit square about the origin."""
+"""Places sensors in a field. Each layout gives (nodes, 2) positions in a unit square about the origin."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.streams import Stream
+from wsnsim.core.random.streams import Stream
 from wsnsim.topology.network import Network
 
 
@@ -32,16 +32,16 @@ _LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {
 }
 
 
-def place(network: Network, nodes: int, seed: int, run: int, has_sink: bool = True) -> Reals:
-    """The sensors' positions in metres. A place that the sink takes is left to it."""
+def lay_out(network: Network, nodes: int, seed: int, run: int, has_sink: bool = True) -> Reals:
+    """Positions in metres. A position that falls on the sink is skipped, so the layout gets spare ones."""
     sink = np.array(network.fusion_center_m or (0.0, 0.0))
-    stream, spare = Stream(seed, run if network.redraw else 0), 0
-    while True:
+    stream = Stream(seed, run if network.redraw else 0)
+    for spare in range(4):
         offsets = _LAYOUTS[network.layout](nodes + spare, stream) * np.array(network.size_m)
         positions: Reals = offsets + np.array(network.field_center_m or sink)
         if not has_sink:
             return positions
         free = np.hypot(*(positions - sink).T) > 1e-9 * np.max(network.size_m or 0)
-        if free.sum() >= nodes or spare > 2:
-            return np.concatenate([positions[free], positions[~free]])[:nodes]
-        spare += 1
+        if free.sum() >= nodes:
+            break
+    return np.concatenate([positions[free], positions[~free]])[:nodes]

@@ -1,36 +1,34 @@
 """One run: makes the parts, gives each what it uses, starts the processes, and counts up at the end."""
 
 import gc
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from wsnsim.core.errors import InputError
-from wsnsim.core.streams import Stream
-from wsnsim.engines.events.blame import blaming
-from wsnsim.engines.events.decider import Decider
-from wsnsim.engines.events.estimates import Estimates
-from wsnsim.engines.events.handle import Controls, Handle
-from wsnsim.engines.events.hierarchy.cooperation import Cooperation
+import numpy as np
+
+from wsnsim.core.arrays import Complexes
+from wsnsim.engines.events.base.context import RunContext
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.scheduling import READ, Environment, Every, SharedTimeout
+from wsnsim.engines.events.control.handle import Controls
+from wsnsim.engines.events.error_context import noting_errors
+from wsnsim.engines.events.estimation.buffered import BufferedEstimation
 from wsnsim.engines.events.hierarchy.downlink import Downlink
-from wsnsim.engines.events.hierarchy.office import Office
-from wsnsim.engines.events.hierarchy.organization import Organization
-from wsnsim.engines.events.hierarchy.wiring import Wiring
-from wsnsim.engines.events.meter import Meter, block_size, own_schedule
-from wsnsim.engines.events.node import DrainingNode, Node
-from wsnsim.engines.events.observers.counts import Counts
+from wsnsim.engines.events.hierarchy.exchange import ExchangeProcess
+from wsnsim.engines.events.hierarchy.reconfiguration import Reconfiguration
+from wsnsim.engines.events.hierarchy.registry import HeadRegistry
+from wsnsim.engines.events.nodes.energy import Batteries
+from wsnsim.engines.events.nodes.outages import schedule_outages
+from wsnsim.engines.events.nodes.sample_stream import SampleStream, block_size
+from wsnsim.engines.events.nodes.send_filter import SendFilter
+from wsnsim.engines.events.observers.counts import Counts, Updates
 from wsnsim.engines.events.observers.deliveries import Deliveries
-from wsnsim.engines.events.observers.energy import Batteries
-from wsnsim.engines.events.observers.mortality import mortality
-from wsnsim.engines.events.observers.outages import schedule_outages
-from wsnsim.engines.events.observers.recorder import Recorder
-from wsnsim.engines.events.observers.series import Series
-from wsnsim.engines.events.points import Points
+from wsnsim.engines.events.observers.lifetime import add_lifetime
 from wsnsim.engines.events.processes.sensor import Sensor
-from wsnsim.engines.events.scheduling import READ, AlarmClock, Environment, Every
-from wsnsim.engines.tally import Tally
+from wsnsim.estimation.schedule import ScheduleBuffer
+from wsnsim.estimation.tally import Tally
 from wsnsim.radio import fates
-from wsnsim.scenario.organizer import Organizer
-from wsnsim.scenario.schedule import Notebook
+from wsnsim.scenario.keys.tier import all_are_agents
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.sender import Always
 
@@ -38,104 +36,94 @@ _COLLECT_AFTER = 99_999
 
 
 class Run:
-    """Attach any further observer to ``points`` before ``simulate``. A ``notebook`` gets the run's schedule."""
+    """Attach any further observer to ``hooks`` before ``simulate``. A ``buffer`` gets the run's schedule."""
 
-    def __init__(self, setup: Setup, run: int, notebook: Notebook | None = None) -> None:
-        self.env = env = Environment()
-        self.points = points = Points()
+    def __init__(self, setup: Setup, run: int, buffer: ScheduleBuffer | None = None) -> None:
+        self.env = Environment()
         self._setup = setup
-        self._run = run
-        with blaming(setup.deployment.ids, lambda: env.now):
-            self._assemble(env, setup, points, notebook)
+        with noting_errors(setup.deployment.ids, self.env):
+            self._context = RunContext(self.env, setup, run)
+            self.hooks = self._context.hooks
+            self._assemble(self._context, buffer)
 
-    def _assemble(self, env: Environment, setup: Setup, points: Points, notebook: Notebook | None) -> None:
-        scenario = setup.scenario
-        organizer = Organizer(setup, self._run)
-        self._nodes = nodes = _nodes(setup, self._run)
-        self._source = source = setup.source(range(self._run, self._run + 1))
+    def _assemble(self, context: RunContext, buffer: ScheduleBuffer | None) -> None:
+        env, setup, scenario = self.env, self._setup, self._setup.scenario
+        updates = None if scenario.fusion.policy == "periodic" else Updates(context)
+        batteries = scenario.energy and Batteries(context, scenario.energy)
+        schedule_outages(context)
 
-        self._recorder = Recorder(setup, source.truth(self._run, setup.step_times_ns))
-        self._counts = Counts(setup)
-        self._deliveries = Deliveries(env, setup)
-        self._series = Series(env, setup)
-        self._batteries = scenario.energy and Batteries(env, scenario.energy, organizer, nodes, points)
-        charges_j = self._batteries.charges_j if self._batteries else organizer.full_batteries
-        schedule_outages(env, setup, nodes, points)
+        self._estimation = estimation = BufferedEstimation(context, buffer)
+        self._registry = registry = HeadRegistry(context, estimation)
+        timeout = SharedTimeout(env)
+        sensors = [Sensor(node, self._send_filter(node), timeout, self.hooks) for node in context.nodes[: setup.nodes]]
+        every = scenario.fusion.broadcast_every
+        downlink = Downlink(context, registry, estimation, every) if every else None
+        controls = Controls(context, sensors, registry, estimation) if scenario.processes else None
+        reconfiguration = Reconfiguration(context, sensors, registry, downlink)
+        self._routes = reconfiguration.routes
 
-        self._estimates = estimates = Estimates(setup, self._run, self._recorder.add, notebook)
-        self._office = office = Office(env, setup, organizer.deployment, nodes, estimates, points)
-        self._wiring = wiring = Wiring(env, setup, organizer.link_maps, nodes, points)
-        alarm_clock = AlarmClock(env)
-        self._sensors = sensors = [
-            Sensor(node, _decider(setup, node), alarm_clock, points, wiring.no_route) for node in nodes[: setup.nodes]
-        ]
-        downlink = Downlink(env, setup, nodes, office, estimates, points) if scenario.fusion.broadcast_every else None
-        self._downlink = downlink
-        organization = Organization(env, organizer, nodes, sensors, office, wiring, downlink, charges_j, points)
-        self._controls = None
-        if scenario.processes:
-            parts = source, nodes, sensors, office, estimates, charges_j, self._series
-            self._controls = Controls(env, setup, *parts, points)
-        for observer in (self._counts, self._deliveries, self._batteries, organization, self._controls):
-            points.attach(observer)
+        parts = Counts(setup), Deliveries(context), updates, batteries, downlink, controls
+        self._counting = [part for part in parts if part]
+        for observer in (*self._counting, reconfiguration):
+            self.hooks.attach(observer)
 
-        env.process(organization.run(self._start_sensors))
+        env.process(reconfiguration.run(lambda: self._start(sensors, controls)))
         if scenario.tiers:
-            env.process(Cooperation(env, setup, office, estimates).run())
-        self._step = 0
+            env.process(ExchangeProcess(context, registry, estimation).run())
         Every(env, int(setup.step_times_ns[0]), setup.period_ns, READ, self._read)
+        self._step = 0
 
-    def _start_sensors(self) -> None:
+    def _send_filter(self, node: Node) -> SendFilter | None:
+        scenario = self._setup.scenario
+        if type(scenario.sender) is Always:
+            return None
+
+        def known_estimate() -> Complexes:
+            if scenario.fusion.broadcast_every or not all_are_agents(scenario.tiers):
+                return node.broadcast_estimate
+            row = self._registry.head_at(0, node.number).row
+            return np.asarray(self._estimation.current(row)[self._setup.leader])
+
+        return SendFilter(scenario.sender, node, self._setup.length, known_estimate)
+
+    def _start(self, sensors: list[Sensor], controls: Controls | None) -> None:
         """Users' processes get their turn first, so that they can steer the first samples too."""
-        setup = self._setup
-        for place, process in enumerate(setup.scenario.processes):
-            assert self._controls
-            started = process.run(Handle(self._controls, Stream(setup.scenario.seed, self._run, place)))
-            if not isinstance(started, Generator):
-                raise InputError(
-                    f"{type(process).__name__}.run has no yield; expected a generator", f"processes.{place}"
-                )
-            self.env.process(started)
+        context, setup = self._context, self._setup
+        if controls:
+            controls.start_processes()
         size = block_size(setup)
-        for sensor in self._sensors:
-            sensor.start(self.env, Meter(setup, self._source, sensor.node, own_schedule(setup, sensor.node), size))
+        for sensor in sensors:
+            node = sensor.node
+            instants = setup.scenario.timing.instants(node.stream, setup.time_grid, setup.duration_ns, node.true_time)
+            sensor.start(self.env, SampleStream(context, node, instants, size))
 
     def _read(self) -> None:
-        self._office.read(self._step)
-        self.points.step_ended(self._step)
+        self._registry.read(self._step)
+        self.hooks.step_ended(self._step)
         self._step += 1
 
+    @np.errstate(over="ignore", invalid="ignore")  # a run that diverges is counted as such
     def simulate(self) -> Tally:
-        with _rare_garbage_collection(), blaming(self._setup.deployment.ids, lambda: self.env.now):
+        with _rare_garbage_collection(), noting_errors(self._setup.deployment.ids, self.env):
             self.env.run(until=self._setup.duration_ns)
-        # They are found by looking, not by subtraction, so that the counts adding up is a real check.
-        waiting = [packet for head in self._office.everybody() for packet in head.unfinished()]
-        for packet in (*waiting, *self._wiring.unfinished()):
-            self.points.ended(packet, fates.IN_FLIGHT)
-        self._estimates.finish()
-        tally = self._recorder.tally()
-        tally.sums |= self._deliveries.sums() | self._counts.sums() | self._series.sums()
-        if self._downlink:
-            tally.sums["broadcast_fates"][fates.NO_ROUTE] += max(0, self._downlink.unsent)
-        if self._batteries:
-            self._batteries.add_to(tally)
-        died_s = self._batteries.died_s().tolist() if self._batteries else []
-        failures_s = self._controls.failures_s if self._controls else []
-        tally.per_run |= mortality(self._setup, self._nodes, died_s, failures_s, self._recorder)
+            self._estimation.flush()
+        # Packets in flight are found by looking, not by subtraction, so that the counts adding up is a real check.
+        waiting = [packet for head in self._registry.everybody() for packet in head.unfinished()]
+        for packet in (*waiting, *self._routes.unfinished()):
+            self.hooks.ended(packet, fates.IN_FLIGHT)
+        tally = self._estimation.curves.tally()
+        for part in self._counting:
+            part.add_to(tally)
+        add_lifetime(tally, self._context, self._estimation.curves)
         return tally
 
 
-def _nodes(setup: Setup, run: int) -> list[Node]:
-    deployment, energy = setup.deployment, setup.scenario.energy
-    kind = DrainingNode if energy and (energy.listen_w or energy.sleep_w) else Node
-    *streams, sink = (Stream(setup.scenario.seed, run, deployment.address(node)) for node in range(len(deployment.ids)))
-    nodes = [kind(number, stream, setup.clock(number, stream), setup.length) for number, stream in enumerate(streams)]
-    return [*nodes, Node(deployment.sink, sink, None, setup.length)]
-
-
-def _decider(setup: Setup, node: Node) -> Decider | None:
-    sender = setup.scenario.sender
-    return None if type(sender) is Always else Decider(sender, node, setup.length)
+def simulate_run(setup: Setup, run: int, buffer: ScheduleBuffer | None = None) -> Tally:
+    """A run's parts refer to each other and hold large arrays. While they are young, they are cheap to collect."""
+    with _rare_garbage_collection():
+        tally = Run(setup, run, buffer).simulate()
+        gc.collect(1)
+    return tally
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""Compiled Monte Carlo for synchronous scenarios."""
+"""Compiled Monte Carlo for synchronous scenarios: many runs at once, as arrays."""

@@ -7,15 +7,36 @@ from typing import Annotated, Any
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import FractionPerNode, Positive, PositivePerNode
-from wsnsim.core.streams import Stream
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, Excludes, Unused, Use
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import FractionPerNode, Positive, PositivePerNode
+from wsnsim.core.random.streams import Stream
+
+
+def _lacks_survival(use: Use) -> bool:
+    """True also if ``survival`` is inherited and ``coefficients`` is new, as the two then describe different laws."""
+    bases = type(use.table).__mro__
+    owners = [next(base for base in bases if name in vars(base)) for name in ("survival", "coefficients")]
+    return owners[0] is Fading or not issubclass(*owners)
+
+
+def _losses_are_certain(use: Use) -> bool:
+    chance = use.level.link.success_probability
+    return chance is not None and bool(np.isin(chance, (0, 1)).all())
+
+
+_NEEDS_SURVIVAL = "The closed form needs the fading law {table.kind!r} to define survival()."
+_WITHOUT_SURVIVAL = ANY_METHOD.but(closed_form=False, delivery=False, note=_NEEDS_SURVIVAL, when=_lacks_survival)
+_MEMORY = ANY_METHOD.but(
+    closed_form=False, note="The closed form needs fading that is independent in time; {key} is not 0."
+)
+CERTAIN_LOSSES = Unused("success_probability leaves nothing to chance", _losses_are_certain)
+_NO_FADING = Unused('the fading is "none"', lambda use: use.table.kind == "none" and use.table.built_in())
 
 
 @explained
-class Fading(Plugin):
+class Fading(Plugin, permits=_WITHOUT_SURVIVAL):
     """The base of fading laws: the distribution of the random coefficient h by which a channel scales a packet.
 
     Behind every law is the scatter, a complex normal process of unit variance in continuous time. Override
@@ -28,13 +49,12 @@ class Fading(Plugin):
     """
 
     default_kind = "rayleigh"
-    rivals = (("correlation", "doppler_hz"),)
 
-    variance: PositivePerNode = 1.0
+    variance: Annotated[PositivePerNode, ANY_METHOD] = 1.0
     """Scales the power |h|²; for every built-in law but the log-normal, it is the mean power."""
-    correlation: Annotated[FractionPerNode, Needs("channel_varies")] = 0.0
+    correlation: Annotated[FractionPerNode, _MEMORY, CERTAIN_LOSSES, _NO_FADING] = 0.0
     """The scatter's correlation after one ``period_s``; after Δt it is correlation^(Δt / period_s)."""
-    doppler_hz: Annotated[Positive | None, Needs("channel_varies")] = None
+    doppler_hz: Annotated[Positive | None, ASYNCHRONOUS, CERTAIN_LOSSES, _NO_FADING, Excludes("correlation")] = None
     """Largest Doppler shift: the scatter's correlation after Δt is J₀(2π doppler_hz Δt)."""
 
     @abstractmethod

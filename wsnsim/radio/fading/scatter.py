@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Reals
-from wsnsim.core.compiled import inline, kernel
+from wsnsim.core.compiling.kernels import inline, kernel
 from wsnsim.core.units import NS_PER_S
 
 Scatter = Callable[[int], complex]
@@ -37,7 +37,7 @@ def gauss_markov(fresh: Iterator[complex], correlation: float, period_ns: int) -
 
 @kernel
 def gauss_markov_block(scatter: Complexes, correlation: Reals, last: Complexes, started: bool) -> None:
-    """The same, once a period and in place, on draws (runs, steps, nodes). ``last`` carries on."""
+    """``gauss_markov`` once a period, in place on draws (runs, steps, nodes). ``last`` links one block to the next."""
     runs, steps, nodes = scatter.shape
     for run in range(runs):
         for step in range(steps):

@@ -1,11 +1,14 @@
 """ALOHA, with no acknowledgement or retry."""
 
-from wsnsim.core.rules import Seconds
+from typing import Annotated
+
+from wsnsim.core.config.marks import ANY_METHOD, RANDOM_TIMING
+from wsnsim.core.config.rules import Seconds
 from wsnsim.core.units import to_ns
 from wsnsim.radio.mac.base import Mac, Radio, Steps
 
 
-class Aloha(Mac):
+class Aloha(Mac, permits=RANDOM_TIMING):
     """Send at once. Frames that overlap at a receiver are all lost."""
 
     kind = "aloha"
@@ -15,12 +18,12 @@ class Aloha(Mac):
         return True
 
 
-class SlottedAloha(Mac):
+class SlottedAloha(Mac, permits=RANDOM_TIMING):
     """Send at the start of the next slot, by the node's own clock."""
 
     kind = "slotted-aloha"
 
-    guard_s: Seconds = 0.0
+    guard_s: Annotated[Seconds, ANY_METHOD] = 0.0
     """A slot lasts the airtime plus this."""
 
     def access(self, radio: Radio) -> Steps:

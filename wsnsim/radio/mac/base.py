@@ -5,10 +5,12 @@ from collections.abc import Generator
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
-from wsnsim.core.explanations import explained
-from wsnsim.core.parameters import Needs
-from wsnsim.core.plugins import Plugin
-from wsnsim.core.rules import integer, number
+from pydantic import NonNegativeInt
+
+from wsnsim.core.config.help_text import explained
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, RANDOM_TIMING, Unused
+from wsnsim.core.config.plugins import Plugin
+from wsnsim.core.config.rules import integer, number
 from wsnsim.core.units import to_ns
 
 Steps = Generator[Any, Any, bool]
@@ -72,8 +74,16 @@ class Radio(Protocol):
         """
 
 
+_COSTS_NOTHING = Unused(
+    "sending takes no time, and energy is not counted", lambda use: use.table.instantaneous and not use.scenario.energy
+)
+_NOTHING_TO_DROP = Unused(
+    "queue_packets is 0 or not given, which leaves no choice", lambda use: not use.table.queue_packets
+)
+
+
 @explained
-class Mac(Plugin):
+class Mac(Plugin, permits=RANDOM_TIMING):
     """The base of medium access protocols, which decide when a node may send on a channel that it shares.
 
     Override ``access``, and give the protocol as the scenario's ``mac``. Each node sends its packets one at a time, in
@@ -93,16 +103,16 @@ class Mac(Plugin):
     """Set in a subclass. What other transmissions do to a frame: nothing ("always"), destroy it by any overlap
     ("no-overlap", the default), or add to its noise ("sinr").
     """
-    overhead_bytes: ClassVar[int] = 0
+    overhead_bytes: ClassVar[NonNegativeInt] = 0
     """Set in a subclass: the bytes of headers that each frame adds to its payload. Default: 0."""
 
-    payload_bytes: Annotated[Annotated[int, integer(1, 1_000_000)] | None, Needs("frames_have_a_cost")] = None
+    payload_bytes: Annotated[int, integer(1, 1_000_000), ANY_METHOD, _COSTS_NOTHING] | None = None
     """Sets airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
-    bit_rate_bps: Annotated[float, number(1, 1e9)] | None = None
+    bit_rate_bps: Annotated[float, number(1, 1e9), ASYNCHRONOUS] | None = None
     """Bits sent in a second. Default: 250,000, except that the ideal MAC then takes no time at all."""
-    queue_packets: Annotated[int, integer(0, 1_000_000_000)] | None = None
+    queue_packets: Annotated[int, integer(0, 1_000_000_000), ANY_METHOD] | None = None
     """How many packets can wait behind the one being sent. Default: no limit."""
-    queue_policy: Annotated[Literal["drop-newest", "drop-oldest"], Needs("queue_is_bounded")] = "drop-newest"
+    queue_policy: Annotated[Literal["drop-newest", "drop-oldest"], ANY_METHOD, _NOTHING_TO_DROP] = "drop-newest"
     """Which packet a full queue drops."""
 
     @abstractmethod

@@ -1,10 +1,11 @@
 """A channel of its own for every node."""
 
+from wsnsim.core.config.marks import ANY_METHOD
 from wsnsim.core.errors import InputError
 from wsnsim.radio.mac.base import Mac, Radio, Steps
 
 
-class IdealMac(Mac):
+class IdealMac(Mac, permits=ANY_METHOD):
     """No contention. With ``bit_rate_bps``, packets take airtime and queue at their sender."""
 
     kind = "ideal"

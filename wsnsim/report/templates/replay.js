@@ -1,7 +1,7 @@
 "use strict";
 const one = (selector) => document.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
-const film = JSON.parse(one("#data").textContent);
+const replay = JSON.parse(one("#data").textContent);
 const [map, slider, speed, button] = ["#map", "#slider", "#speed", "#play"].map(one);
 
 // Each shape is a path about the point where the pen stands, for a radius r.
@@ -22,7 +22,7 @@ const SHAPES = {
   "dropped": [circle, 1.9],
   "withheld": [diamond, 2],
 };
-const RADIUS = Math.max(3, Math.min(13, 90 / Math.sqrt(film.ids.length)));
+const RADIUS = Math.max(3, Math.min(13, 90 / Math.sqrt(replay.ids.length)));
 const FASTEST_ANIMATED = 5; // steps a second; any faster, moving packets would only flicker
 
 function shape(name, [x, y], radius = RADIUS) {
@@ -37,66 +37,66 @@ function add(tag, attributes, parent = map) {
 }
 
 // All marks of one outcome are one path, as are its thin lines and its thick ones.
-const lines = film.outcomes.map((name) => ["line", "line estimate"].map((kind) => add("path", { "class": kind, "data-line": name })));
-const marks = film.outcomes.map((name) => add("path", { "data-mark": name }));
-const nodes = film.ids.map((id, node) => {
+const lines = replay.outcomes.map((name) => ["line", "line estimate"].map((kind) => add("path", { "class": kind, "data-line": name })));
+const marks = replay.outcomes.map((name) => add("path", { "data-mark": name }));
+const nodes = replay.ids.map((id, node) => {
   const element = add("path", {});
   add("title", {}, element).textContent = id;
-  const [x, y] = film.places[node];
-  if (film.ids.length <= 30) add("text", { x: x + 18, y: y - 18 }).textContent = id;
+  const [x, y] = replay.places[node];
+  if (replay.ids.length <= 30) add("text", { x: x + 18, y: y - 18 }).textContent = id;
   return element;
 });
-const [width, height] = [0, 1].map((axis) => Math.max(...film.places.map((place) => place[axis])));
+const [width, height] = [0, 1].map((axis) => Math.max(...replay.places.map((place) => place[axis])));
 map.setAttribute("viewBox", `-70 -70 ${width + 140} ${height + 140}`);
 for (const sign of all(".sign path")) sign.setAttribute("d", shape(sign.dataset.role ?? sign.dataset.mark, [0, 0], 6.5));
 
-// A scene lists the nodes that changed, so the state at a scene is that of all the changes until then.
+// A step's record lists the nodes that changed, so the state at a step is that of all the changes until then.
 function toggled(last, part) {
   const chosen = new Set();
-  for (const scene of film.scenes.slice(0, last + 1)) {
-    for (const node of scene[part]) if (!chosen.delete(node)) chosen.add(node);
+  for (const record of replay.records.slice(0, last + 1)) {
+    for (const node of record[part]) if (!chosen.delete(node)) chosen.add(node);
   }
   return chosen;
 }
 
 function listing(chosen) {
-  const ids = [...chosen].sort((a, b) => a - b).map((node) => film.ids[node]);
+  const ids = [...chosen].sort((a, b) => a - b).map((node) => replay.ids[node]);
   return ids.length && ids.length <= 8 ? `${ids.length} (${ids.join(", ")})` : ids.length;
 }
 
-function showStep(scene) {
-  const step = film.firstStep + scene;
-  const down = toggled(scene, 3);
-  const heads = new Set([...toggled(scene, 2)].filter((node) => !down.has(node)));
+function showStep(index) {
+  const step = replay.firstStep + index;
+  const down = toggled(index, 3);
+  const heads = new Set([...toggled(index, 2)].filter((node) => !down.has(node)));
   nodes.forEach((element, node) => {
-    const role = node === film.sink ? "sink" : down.has(node) ? "down" : heads.has(node) ? "head" : "sensor";
+    const role = node === replay.sink ? "sink" : down.has(node) ? "down" : heads.has(node) ? "head" : "sensor";
     if (element.dataset.role === role) return;
     element.dataset.role = role;
-    element.setAttribute("d", shape(role, film.places[node]));
+    element.setAttribute("d", shape(role, replay.places[node]));
   });
   slider.value = step;
-  one("#clock").textContent = `Step ${step} of ${film.steps}, at ${film.times[scene]} s`;
+  one("#clock").textContent = `Step ${step} of ${replay.steps}, at ${replay.times[index]} s`;
   one("#heads").textContent = listing(heads);
   one("#down").textContent = listing(down);
-  for (const cell of all("[data-count]")) cell.textContent = film.scenes[scene][1][film.outcomes.indexOf(cell.dataset.count)];
+  for (const cell of all("[data-count]")) cell.textContent = replay.records[index][1][replay.outcomes.indexOf(cell.dataset.count)];
   all("[data-error]").forEach((cell, place) => {
-    const error = film.errors[place][scene];
+    const error = replay.errors[place][index];
     cell.textContent = error === null ? "diverged" : `${error.toFixed(2)} dB`;
   });
-  const [left, bottom, wide, high] = film.axes.map((share) => 100 * share);
-  one("#cursor").style.cssText = `left: ${left + (wide * step) / film.steps}%; bottom: ${bottom}%; height: ${high}%`;
+  const [left, bottom, wide, high] = replay.axes.map((share) => 100 * share);
+  one("#cursor").style.cssText = `left: ${left + (wide * step) / replay.steps}%; bottom: ${bottom}%; height: ${high}%`;
 }
 
 // As progress goes from 0 to 1, a packet that arrives goes all the way, and one that is lost nearly half.
-function showPackets(scene, progress) {
-  const drawn = film.outcomes.map(() => ({ lines: ["", ""], marks: "" }));
+function showPackets(index, progress) {
+  const drawn = replay.outcomes.map(() => ({ lines: ["", ""], marks: "" }));
   let mark = 0;
-  for (const gap of film.scenes[scene][0]) {
+  for (const gap of replay.records[index][0]) {
     mark += gap;
     const outcome = mark % drawn.length;
-    const name = film.outcomes[outcome];
-    const [sender, receiver, carriesEstimate] = film.ways[Math.floor(mark / drawn.length)];
-    const [from, to] = [film.places[sender], film.places[receiver]];
+    const name = replay.outcomes[outcome];
+    const [sender, receiver, carriesEstimate] = replay.ways[Math.floor(mark / drawn.length)];
+    const [from, to] = [replay.places[sender], replay.places[receiver]];
     const reached = (limit) => from.map((start, axis) => start + Math.min(progress, limit) * (to[axis] - start));
     drawn[outcome].lines[carriesEstimate] += `M${from} L${reached(name === "arrived" ? 1 : 0.4)}`;
     drawn[outcome].marks += shape(name, reached(name === "arrived" ? 0.8 : 0.4));
@@ -107,20 +107,20 @@ function showPackets(scene, progress) {
   });
 }
 
-let position = 0; // in scenes; its fraction is how far the packets have come
+let position = 0; // in steps from the first; its fraction is how far the packets have come
 let request = null; // for the next picture, while playing
 
 function show() {
-  const scene = Math.floor(position);
+  const index = Math.floor(position);
   const animated = request !== null && speed.value <= FASTEST_ANIMATED;
-  showStep(scene);
-  showPackets(scene, animated ? 1.4 * (position - scene) : 1);
+  showStep(index);
+  showPackets(index, animated ? 1.4 * (position - index) : 1);
 }
 
-function pauseAt(scene) {
+function pauseAt(index) {
   cancelAnimationFrame(request);
   request = null;
-  position = Math.max(0, Math.min(Math.floor(scene), film.scenes.length - 1));
+  position = Math.max(0, Math.min(Math.floor(index), replay.records.length - 1));
   button.textContent = "Play";
   show();
 }
@@ -129,7 +129,7 @@ function play(before) {
   request = requestAnimationFrame((now) => {
     // A hidden tab gets no pictures, and should not skip ahead when it is shown again.
     position += (speed.value * Math.min(now - (before ?? now), 250)) / 1000;
-    if (position >= film.scenes.length) return pauseAt(position);
+    if (position >= replay.records.length) return pauseAt(position);
     show();
     play(now);
   });
@@ -137,10 +137,10 @@ function play(before) {
 
 button.onclick = () => {
   if (request !== null) return pauseAt(position);
-  if (position >= film.scenes.length - 1) position = 0;
+  if (position >= replay.records.length - 1) position = 0;
   button.textContent = "Pause";
   play();
 };
-slider.oninput = () => pauseAt(slider.value - film.firstStep);
-window.onhashchange = () => pauseAt((Number(location.hash.slice(1)) || 0) - film.firstStep);
+slider.oninput = () => pauseAt(slider.value - replay.firstStep);
+window.onhashchange = () => pauseAt((Number(location.hash.slice(1)) || 0) - replay.firstStep);
 window.onhashchange();

@@ -25,11 +25,8 @@ def to_dataset(variables: Variables, recorded: bool, **attributes: Any) -> xr.Da
     reference = "least-squares fit of the clean data" if recorded else "true parameter"
     common = {"format_version": RESULT_FORMAT, "wsnsim_version": __version__, "reference": reference}
     used = {dimension for dimensions, _ in arrays.values() for dimension in dimensions}
-    return xr.Dataset(
-        arrays,
-        {name: variables.labels[name] for name in variables.labels if name in used},
-        common | attributes,
-    )
+    labels = {name: values for name, values in variables.labels.items() if name in used}
+    return xr.Dataset(arrays, labels, common | attributes)
 
 
 def is_recorded(dataset: xr.Dataset) -> bool:
@@ -47,7 +44,7 @@ def swept_dimensions(dataset: xr.Dataset) -> list[str]:
 
 
 def _has_space(name: object) -> bool:
-    """Only a user's key can."""
+    """Only the key of a user's own class can have one."""
     return any(map(str.isspace, str(name)))
 
 
@@ -62,7 +59,7 @@ def dataset_bytes(dataset: xr.Dataset) -> memoryview:
 
 
 def read_dataset(source: str | os.PathLike[str]) -> xr.Dataset:
-    """From a result's file or folder."""
+    """Read a result from its file or its folder."""
     path = Path(source) / RESULT_FILE if Path(source).is_dir() else Path(source)
     if not path.is_file():
         unfinished = (path.parent / "checkpoints").is_dir() and path.name == RESULT_FILE
@@ -86,7 +83,7 @@ def read_dataset(source: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _as_made(stored: xr.Dataset) -> xr.Dataset:
-    """Without what the file adds: its encodings, and text as objects, which is how older xarray reads it."""
+    """The Dataset as it was before saving: without encodings, and with text as text, not as older xarray's objects."""
     arrays = {
         name: (each.dims, each.values.astype(str) if each.dtype == object else each.values, each.attrs)
         for name, each in stored.variables.items()

@@ -15,7 +15,6 @@ from wsnsim.scenario.setup import steady_steps_of
 from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
 from wsnsim.study.statistics.intervals import Difference, paired_difference
 
-_OF_ESTIMATORS = ("steady_prediction_error_db", "energy_to_target_j")
 _OF_ENERGY = ("energy_j", "first_dead_s", "half_dead_s")
 _OF_CLIPPING = [kind + key for kind in ("", "message_") for key in ("clipped", "clipped_share", "clipping_error_ratio")]
 
@@ -47,6 +46,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
     }
     summary["network"] |= {key: strict(data[key]) for key in _OF_CLIPPING if key in data}
     summary["network"] |= {key: _by_label(data[key]) for key in ("message_fates", "broadcast_fates") if key in data}
+    summary |= {key: strict(data[key]) for key in ("data_sets", "speed_note") if key in data}
     if "recorded" in data:
         last_fifth = data["recorded"].isel(step=slice(-steady_steps_of(data.sizes["step"]), None)).to_pandas()
         summary["series"] = {name: strict(float(values.mean())) for name, values in last_fifth.iterrows()}
@@ -60,6 +60,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
             "prediction_error_db": strict(data["least_squares_error_db"]),
         }
         summary["least_squares"] = fit
+        summary["network"]["sensors"] = data["node"].values.tolist()  # the file decides which they are
     return summary | {"warnings": json.loads(data.attrs["warnings"])}
 
 
@@ -68,12 +69,10 @@ def _estimator(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     summary: dict[str, Any] = {"steady_msd_db": None, "steady_msd_ci_db": None}
     summary |= {
         f"steady_{metric}_db": strict(data["steady_msd_db"]),
-        f"steady_{metric}_ci_db": strict(np.array([data["steady_msd_low_db"], data["steady_msd_high_db"]])),
+        f"steady_{metric}_ci_db": _interval(data, "steady_msd"),
         "theory_msd_db": strict(data["theory_msd_db"]),
         "theory_method": strict(data.get("theory_method")) or None,
-        "theory_msd_ci_db": strict(
-            np.array([data.get(f"theory_steady_msd_{end}_db", np.nan) for end in ("low", "high")])
-        ),
+        "theory_msd_ci_db": _interval(data, "theory_steady_msd"),
         "bias": strict(data["bias"]),
         "diverged_runs": int(data["diverged_runs"]),
         "settled": bool(data["settled"]),
@@ -82,21 +81,25 @@ def _estimator(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     summary |= {
         f"steady_{metric}_{point}_db": strict(data.get(f"steady_msd_{point}_db")) for point in ("median", "p05", "p95")
     }
-    summary |= _verdicts(data) | {"settled_note": strict(data.get("settled_note")) or None}
+    summary |= _trust(data) | {"settled_note": strict(data.get("settled_note")) or None}
     if "before_death_msd_db" in data:
-        bounds = np.array([data["before_death_msd_low_db"], data["before_death_msd_high_db"]])
         summary[f"before_death_{metric}_db"] = strict(data["before_death_msd_db"])
-        summary[f"before_death_{metric}_ci_db"] = strict(bounds)
+        summary[f"before_death_{metric}_ci_db"] = _interval(data, "before_death_msd")
         summary["before_death_settled"] = bool(data["before_death_settled"])
-        summary |= _verdicts(data, "before_death_")
-    summary |= {key: strict(data[key]) for key in _OF_ESTIMATORS if key in data}
+        summary |= _trust(data, "before_death_")
+    of_metrics = [f"steady_{curve}{unit}" for curve in data.data_vars if curve != "msd" for unit in ("", "_db")]
+    summary |= {key: strict(data[key]) for key in (*of_metrics, "energy_to_target_j", "diverged_sets") if key in data}
     if "head" in data.dims:
         summary[f"head_steady_{metric}_db"] = _by_label(data["head_steady_msd_db"])
     return summary
 
 
-def _verdicts(data: xr.Dataset, prefix: str = "") -> dict[str, Any]:
-    """None where a stored result does not say."""
+def _interval(data: xr.Dataset, name: str) -> Any:
+    return strict(np.array([data.get(f"{name}_{end}_db", np.nan) for end in ("low", "high")]))
+
+
+def _trust(data: xr.Dataset, prefix: str = "") -> dict[str, Any]:
+    """Whether an interval is trusted, and why not. None where a stored result does not say."""
     flag, note = f"{prefix}interval_trusted", f"{prefix}interval_note"
     return {flag: bool(data[flag]) if flag in data else None, note: strict(data.get(note)) or None}
 
@@ -116,7 +119,7 @@ def compare(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | M
     """The ``difference``, with a warning if it has an interval that cannot be trusted."""
     found = difference(dataset, first, second)
     if found.trusted is False and found.runs > 1:
-        warn(f"Rare runs may carry the difference of {first} from {second}, so its interval cannot be trusted.")
+        warn(f"The interval of the difference of {first} from {second} cannot be trusted.")
     return found
 
 
@@ -134,10 +137,8 @@ def difference(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str 
             if isinstance(value, bool):
                 value = choice[dimension] = json.dumps(value)
             if value not in labels:
-                raise InputError(
-                    f"{'is missing' if value is None else f'has no {value!r}'}. {suggest(value, labels)}",
-                    dimension,
-                )
+                problem = "is missing" if value is None else f"has no {value!r}"
+                raise InputError(f"{problem}. {suggest(value, labels)}", dimension)
         sides.append(steady.sel(choice).values)
         flags.append(float(trusted.sel(choice)))
     return _paired(sides[0], sides[1], flags[0], flags[1])
@@ -162,6 +163,6 @@ def tidy(dataset: xr.Dataset) -> pd.DataFrame:
     table = table[keys + results]
     if swept:  # an estimator that only some points have
         table = table[table["steady_msd_db"].notna() | (table["error"] != "")].reset_index(drop=True)
-    return (
-        table.rename(columns={key: key.replace("msd", DISTANCE) for key in results}) if is_recorded(dataset) else table
-    )
+    if is_recorded(dataset):
+        return table.rename(columns={key: key.replace("msd", DISTANCE) for key in results})
+    return table

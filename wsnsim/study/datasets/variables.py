@@ -7,20 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from wsnsim.core.arrays import Reals
 from wsnsim.core.units import NS_PER_S, from_db, to_db
-from wsnsim.engines.tally import ENERGY_USES, Tally
+from wsnsim.estimation.metrics import metrics_of
+from wsnsim.estimation.tally import ENERGY_USES, Tally
 from wsnsim.radio.fates import FATES, WITHHELD
-from wsnsim.scenario.graph import Snapshot
+from wsnsim.scenario.planning.snapshot import Snapshot
 from wsnsim.scenario.setup import Setup
 from wsnsim.study.statistics.heads import head_curves, per_count
-from wsnsim.study.statistics.intervals import (
-    bounds_of_power,
-    margin_of,
-    mean_and_margin,
-    run_points,
-)
-from wsnsim.study.statistics.lifetime import has_no_trend, settled_before_death, upheaval
-from wsnsim.study.statistics.trust import Judge
+from wsnsim.study.statistics.intervals import bounds_of_power, margin_of, mean_and_margin, run_points
+from wsnsim.study.statistics.settling import has_settled, nonstationarity, settled_before_death
+from wsnsim.study.statistics.trust import IntervalDiagnostics
 from wsnsim.theory.prediction import EstimatorPrediction, Prediction
 
 QUANTILES = np.array([0.0, *np.arange(1, 100) / 100, 0.999, 1.0])
@@ -43,7 +40,7 @@ class Variables:
         return self.arrays[name][1]
 
 
-def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -> Variables:
+def tabulate(setup: Setup, tally: Tally, prediction: Prediction, diagnostics: IntervalDiagnostics) -> Variables:
     scenario, runs = setup.scenario, len(tally.per_run["steady"])
     variables = Variables()
     variables.labels = {
@@ -59,8 +56,11 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     variables.add((), run_count=runs)
     variables.add("step", time_s=setup.step_times_ns / NS_PER_S)
     _add_accuracy(variables, setup, tally, prediction)
-    _add_spread(variables, tally, judge)
-    _add_packets(variables, tally, runs)
+    _add_metrics(variables, setup, tally)
+    median, low, high = to_db(run_points(variables["run_steady_msd"], (0.5, 0.05, 0.95)))
+    variables.add("estimator", steady_msd_median_db=median, steady_msd_p05_db=low, steady_msd_p95_db=high)
+    _add_trust(variables, "", diagnostics.reasons(tally))
+    _add_packets(variables, setup, tally, runs)
     _add_clipping(variables, tally)
     if scenario.tiers:
         _add_heads(variables, setup, tally)
@@ -70,7 +70,7 @@ def tabulate(setup: Setup, tally: Tally, prediction: Prediction, judge: Judge) -
     if scenario.energy:
         _add_energy(variables, setup, tally, runs)
     if "before_death" in tally.per_run:
-        _add_before_death(variables, setup, tally, judge)
+        _add_before_death(variables, setup, tally, diagnostics)
     return variables
 
 
@@ -85,61 +85,68 @@ def _add_accuracy(variables: Variables, setup: Setup, tally: Tally, prediction: 
     low, high = bounds_of_power(msd, margin)
     variables.add(_CURVE, msd=msd, msd_low=low, msd_high=high)
 
-    level = msd[:, -setup.steady_steps :].mean(axis=1)
-    low, high = bounds_of_power(level, np.array([margin_of(each[np.isfinite(each)]) for each in steady]))
-    variables.add("estimator", steady_msd_db=to_db(level), steady_msd_low_db=to_db(low), steady_msd_high_db=to_db(high))
-    upheavals = [upheaval(setup, tally, place) for place in range(len(steady))]
+    _add_mean_db(variables, "steady_msd", msd[:, -setup.steady_steps :].mean(axis=1), steady)
+    changes = [nonstationarity(setup, tally, place) for place in range(len(steady))]
     settled = [
         int(
-            not upheavals[place]
+            not changes[place]
             and theory.settles is not False
-            and has_no_trend(setup, tally, place, steady[place], trend[place])
+            and has_settled(msd[place], trend[place, np.isfinite(steady[place])], exact=setup.theory_alone)
         )
         for place, theory in enumerate(prediction.estimators.values())
     ]
-    variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled, settled_note=upheavals)
+    variables.add("estimator", diverged_runs=steady.shape[1] - kept, settled=settled, settled_note=changes)
     variables.add(("estimator", "run"), run_steady_msd=steady)
     bias, margin = mean_and_margin(tally.sums["steady_error"], kept)
     variables.add(_VECTOR, bias=bias.reshape(vector), bias_margin=margin.reshape(vector))
 
+    if setup.scenario.data_draws > 1 and not setup.theory_alone:
+        variables.add((), data_sets=setup.data_sets)
+        variables.add("estimator", diverged_sets=tally.sums.get("diverged_sets", variables["diverged_runs"]))
     if setup.keeps_runs:
         variables.add(("estimator", "run", "step"), run_msd=tally.per_run["deviation"].transpose(1, 0, 2))
     if setup.keeps_mean_error:
         error, margin = (each.reshape(*msd.shape, -1, 2) for each in mean_and_margin(tally.sums["error"], kept))
         variables.add(_VECTOR_CURVE, mean_error=error, mean_error_margin=margin)
+
+
+def _add_metrics(variables: Variables, setup: Setup, tally: Tally) -> None:
+    """Each per-step metric's mean curve, half the width of its interval, and its steady value."""
+    kept = np.isfinite(tally.per_run["steady"]).sum(axis=0)
+    for name in () if setup.theory_alone else metrics_of(setup):  # theory gives only the error's moments
+        assert name not in variables.arrays, f"a result has a variable {name} already"
+        curve, margin = mean_and_margin(tally.sums[f"metric/{name}"], kept)
+        steady = curve[:, -setup.steady_steps :].mean(axis=1)
+        steady_db = np.where(steady < 0, np.nan, to_db(steady))
+        variables.add(_CURVE, **{name: curve, f"{name}_margin": margin})
+        variables.add("estimator", **{f"steady_{name}": steady, f"steady_{name}_db": steady_db})
     if recording := setup.recording:
-        curve, _ = mean_and_margin(tally.sums["prediction"], kept)
-        variables.add(_CURVE, prediction_error=curve)
-        variables.add("estimator", steady_prediction_error_db=to_db(curve[:, -setup.steady_steps :].mean(axis=1)))
         variables.add((), least_squares_error_db=to_db(recording.least_squares_error))
         variables.add(("entry", "part"), least_squares_fit=_parts(recording.least_squares))
 
 
-def _add_spread(variables: Variables, tally: Tally, judge: Judge) -> None:
-    median, low, high = to_db(run_points(variables["run_steady_msd"], (0.5, 0.05, 0.95)))
-    variables.add("estimator", steady_msd_median_db=median, steady_msd_p05_db=low, steady_msd_p95_db=high)
-    doubts = judge.doubts(tally)
-    variables.add("estimator", interval_trusted=[int(not doubt) for doubt in doubts], interval_note=doubts)
+def _add_mean_db(variables: Variables, name: str, mean: Reals, runs: Reals) -> None:
+    """Each estimator's mean, with the interval that the finite values of its runs give."""
+    low, high = bounds_of_power(mean, np.array([margin_of(each[np.isfinite(each)]) for each in runs]))
+    for suffix, values in (("_db", mean), ("_low_db", low), ("_high_db", high)):
+        variables.add("estimator", **{name + suffix: to_db(values)})
 
 
-def _add_before_death(variables: Variables, setup: Setup, tally: Tally, judge: Judge) -> None:
+def _add_trust(variables: Variables, prefix: str, reasons: list[str]) -> None:
+    trusted = [int(not reason) for reason in reasons]
+    variables.add("estimator", **{f"{prefix}interval_trusted": trusted, f"{prefix}interval_note": reasons})
+
+
+def _add_before_death(variables: Variables, setup: Setup, tally: Tally, diagnostics: IntervalDiagnostics) -> None:
     values = tally.per_run["before_death"].T
-    kept = [each[np.isfinite(each)] for each in values]
-    level = np.array([each.mean() if len(each) else whole.max() for each, whole in zip(kept, values, strict=True)])
-    low, high = bounds_of_power(level, np.array([margin_of(each) for each in kept]))
-    settled = [int(settled_before_death(setup, tally, place)) for place in range(len(values))]
-    curves = tally.sums["deviation"][..., : max(1, int(np.median(tally.per_run["whole_steps"])))]
-    doubts = [judge.doubt(tally, place, each[~np.isnan(each)], curves[place]) for place, each in enumerate(values)]
     variables.add(("estimator", "run"), run_before_death_msd=values)
-    variables.add(
-        "estimator",
-        before_death_msd_db=to_db(level),
-        before_death_msd_low_db=to_db(low),
-        before_death_msd_high_db=to_db(high),
-        before_death_settled=settled,
-        before_death_interval_trusted=[int(not doubt) for doubt in doubts],
-        before_death_interval_note=doubts,
-    )
+    mean = np.array([each[np.isfinite(each)].mean() if np.isfinite(each).any() else each.max() for each in values])
+    _add_mean_db(variables, "before_death_msd", mean, values)
+    settled = [int(settled_before_death(setup, tally, place, msd)) for place, msd in enumerate(variables["msd"])]
+    variables.add("estimator", before_death_settled=settled)
+    sums = tally.sums["deviation"][..., : max(1, int(np.median(tally.per_run["whole_steps"])))]
+    reasons = [diagnostics.reason(tally, place, row[~np.isnan(row)], sums[place]) for place, row in enumerate(values)]
+    _add_trust(variables, "before_death_", reasons)
 
 
 def add_theory(variables: Variables, setup: Setup, theories: Sequence[EstimatorPrediction]) -> None:
@@ -176,29 +183,24 @@ def add_theory(variables: Variables, setup: Setup, theories: Sequence[EstimatorP
         variables.add(("estimator", "head"), theory_head_steady_msd_db=np.array(levels, float))
 
 
-def _add_packets(variables: Variables, tally: Tally, runs: int) -> None:
+def _add_packets(variables: Variables, setup: Setup, tally: Tally, runs: int) -> None:
     sums = tally.sums
     packets, delivered, age_s = sums["packets"], sums["delivered"], sums["mean_age_s"] / runs
-    mean_age_s = per_count(age_s[packets > 0].sum(), np.count_nonzero(packets))  # a pure relay has nothing to be old
-    age_s = np.where(packets > 0, age_s, np.nan)
+    # A sensor that is never asked for a sample grows old too. A node with no readings is only a relay.
+    measures = setup.recording.row.max(axis=1) >= 0 if setup.recording else np.ones(len(packets), bool)
+    mean_age_s = per_count(age_s[measures].sum(), measures.sum())
+    age_s = np.where(measures, age_s, np.nan)
     latency_s = sums.get("latency_s", np.zeros(len(packets)))
     variables.add(("node", "fate"), fates=sums["fates"])
-    variables.add(
-        "node",
-        packets=packets,
-        delivered=delivered,
-        node_latency_s=per_count(latency_s, delivered),
-        node_age_s=age_s,
-    )
+    variables.add("node", packets=packets, delivered=delivered)
+    variables.add("node", node_latency_s=per_count(latency_s, delivered), node_age_s=age_s)
     sent = packets.sum() - sums["fates"][:, WITHHELD].sum()
     variables.add((), transmissions=sums["transmissions"], delivery_ratio=per_count(delivered.sum(), sent))
     variables.add((), mean_latency_s=per_count(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))
-    counts, totals = (
-        np.append(delivered.sum() - counts.sum(), counts),
-        np.append(0, totals),
-    )  # zero is not binned
+    counts = np.append(delivered.sum() - counts.sum(), counts)  # a latency of zero has no bin
+    totals = np.append(0, totals)
     ranks = np.maximum(np.ceil(QUANTILES * counts.sum()), 1)
     bins = np.minimum(np.searchsorted(np.cumsum(counts), ranks), len(counts) - 1)
     variables.add("quantile", latency_s=per_count(totals, counts)[bins])
@@ -233,7 +235,7 @@ def _add_series(variables: Variables, tally: Tally) -> None:
 
 
 def energy_to_reach(msd: Any, spent_j: Any, target_db: float) -> Any:
-    """For each curve; infinite if it never gets there."""
+    """The joules spent until each curve first meets the target. Infinite if it never does."""
     reached = msd <= from_db(target_db)
     return np.where(reached.any(axis=-1), spent_j[reached.argmax(axis=-1)], np.inf)
 
@@ -246,12 +248,9 @@ def _add_energy(variables: Variables, setup: Setup, tally: Tally, runs: int) -> 
     variables.add("use", energy_by_use_j=by_use.sum(axis=0))
     variables.add("step", spent_j=sums["spent_j"] / runs, alive=sums["alive"] / runs)
     variables.add("run", run_first_dead_s=tally.per_run["first_dead_s"], run_half_dead_s=tally.per_run["half_dead_s"])
+    variables.add((), energy_j=by_use.sum())
     # A median can be known when some runs end with nobody dead; a mean cannot.
-    variables.add(
-        (),
-        energy_j=by_use.sum(),
-        **{key: np.median(tally.per_run[key]) for key in ("first_dead_s", "half_dead_s")},
-    )
+    variables.add((), **{key: np.median(tally.per_run[key]) for key in ("first_dead_s", "half_dead_s")})
     if energy and energy.target_msd_db is not None:
         needed_j = energy_to_reach(variables["msd"], variables["spent_j"], energy.target_msd_db)
         variables.add("estimator", energy_to_target_j=needed_j)

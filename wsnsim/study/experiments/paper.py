@@ -1,9 +1,12 @@
-"""The experiments behind the three figures of Abdolee and Champagne."""
+"""The experiments behind the three figures of Abdolee and Champagne, and the results that they report."""
 
 from typing import Any
 
+from wsnsim.scenario.keys.settings import Overrides
 from wsnsim.scenario.model import Scenario
-from wsnsim.scenario.settings import Overrides
+
+REPORTED_CLMS_BIAS = (-0.1489 - 0.0086j, -0.0278 + 0.0317j, 0.1064 - 0.0025j)
+REPORTED_GAIN_DB = 8.0
 
 FADING, LINK_FAILURE, CONVENTIONAL = "fading", "link failure", "conventional CLMS"
 ESTIMATION_ERRORS: dict[str, Overrides] = {

@@ -5,21 +5,23 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from wsnsim.core import limits
-from wsnsim.core.errors import refusal, warn
-from wsnsim.core.rules import POSITIVE, integer
-from wsnsim.scenario.graph import Snapshot
+from wsnsim.core.config.rules import POSITIVE, integer
+from wsnsim.core.errors import bad_value, warn
 from wsnsim.scenario.model import Scenario, setup_of
+from wsnsim.scenario.permits import is_random
+from wsnsim.scenario.planning.snapshot import Snapshot
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.datasets.findings import unstable_steps
-from wsnsim.study.experiments.listeners import Listeners
 from wsnsim.study.experiments.point import Point
-from wsnsim.study.running import tasks
+from wsnsim.study.experiments.warnings import packet_warnings, warnings_before
+from wsnsim.study.running.engine_choice import choose_engine, seconds_per_run
 from wsnsim.study.running.execution import Execution, Options, Progress
-from wsnsim.study.statistics.lifetime import upheaval
-from wsnsim.study.statistics.semi_analytic import GROWTH
-from wsnsim.theory import reach
-from wsnsim.theory.prediction import SEMI_ANALYTIC, EstimatorPrediction, Prediction, predict
+from wsnsim.study.semi_analytic.averaging import GROWTH, SemiAnalyticResult
+from wsnsim.study.semi_analytic.planner import TheoryPlanner
+from wsnsim.theory.closed_form.predict import predict
+from wsnsim.theory.prediction import SEMI_ANALYTIC, EstimatorPrediction, Prediction
 
 Method = Literal["auto", "semi-analytic"]
 Showing = Callable[[int], AbstractContextManager[Progress]]
@@ -31,6 +33,8 @@ BUDGET_S, _LONGEST_S = 60, 600  # of one core, by the guess
 
 @dataclass(frozen=True)
 class Effort:
+    """How many schedules semi-analytic theory averages, and on how many workers."""
+
     ci_width_db: float = 0.1
     max_schedules: int | None = None
     workers: int | None = None
@@ -44,23 +48,23 @@ class Effort:
 
 def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Showing) -> Prediction:
     if method not in ("auto", SEMI_ANALYTIC):
-        raise refusal(method, '"auto" or "semi-analytic"', "method")
+        raise bad_value(method, '"auto" or "semi-analytic"', "method")
     setup = setup_of(scenario)
-    closed_form = predict(setup)
+    closed_form, snapshot = predict(setup), Snapshot.of(setup)
+    for message in warnings_before(setup, closed_form, snapshot):
+        warn(message)
     if method == SEMI_ANALYTIC:
         closed_form = replace(closed_form, estimators=dict.fromkeys(closed_form.estimators, EstimatorPrediction()))
-    for message in unstable_steps(setup, closed_form):
-        warn(message)
     if all(each.complete for each in closed_form.estimators.values()):
         return closed_form
 
-    listeners, found = Listeners(setup, Snapshot.of(setup), closed_form, True), dict(closed_form.estimators)
-    for place, note in listeners.notes.items():
+    planner, found = TheoryPlanner(setup, snapshot, closed_form, True), dict(closed_form.estimators)
+    for place, note in planner.notes.items():
         name = scenario.estimators[place].name
         found[name] = replace(found[name], note=note)
-    if listeners.plan:
-        covered = only(scenario, *listeners.plan.estimators)
-        seconds = listeners.plan.seconds + network_seconds(setup)
+    if planner.plan:
+        covered = only(scenario, *planner.plan.estimators)
+        seconds = planner.plan.seconds + network_seconds(setup)
         for name, answer in _on_schedules(covered, seconds, effort, showing).items():
             found[name] = found[name].completed_by(answer)
             if answer.note and (answer.method or GROWTH in answer.note):
@@ -69,13 +73,13 @@ def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Sho
 
 
 def network_seconds(setup: Setup) -> float:
-    """To draw one schedule. The engines' own guess for events is on the low side, which a budget must not be."""
-    engine = tasks.choose_engine(setup, "auto")
-    return tasks.seconds_per_run(setup, engine) * (3 if engine == "events" else 1)
+    """The time to simulate one schedule. The usual guess for the event engine is too low for a budget."""
+    engine = choose_engine(setup, "auto")
+    return seconds_per_run(setup, engine) * (3 if engine == "events" else 1)
 
 
 def only(scenario: Scenario, *places: int) -> Scenario:
-    """With these estimators alone. Where theory applies, the schedule does not depend on which there are."""
+    """The scenario with these estimators alone. Where theory applies, the schedule does not depend on them."""
     estimators = [scenario.estimators[place] for place in places]
     return scenario.replace({"fusion.broadcast_estimator": None}, estimators=estimators)
 
@@ -91,7 +95,7 @@ def _on_schedules(
             "Give --max-schedules (max_schedules=) to ask for semi-analytic theory all the same."
         )
         return dict.fromkeys(names, EstimatorPrediction(note=note))
-    random = reach.is_random(setup_of(scenario))
+    random = is_random(setup_of(scenario))
     most = effort.max_schedules or min(max(int(BUDGET_S / seconds), 2), MOST_SCHEDULES)
     options = Options(
         workers=effort.workers, ci_width_db=effort.ci_width_db if random else None, max_runs=most, theory="only"
@@ -101,29 +105,26 @@ def _on_schedules(
         for _ in Execution([point], options, workers, None, show):
             if point.error:
                 raise point.error
-    tally = point.ledger.total()
-    heard = point.heard(tally)
-    return {
-        name: _with_remarks(heard.answer(place), upheaval(point.setup, tally, place), effort.ci_width_db)
-        for place, name in enumerate(names)
-    }
+    theory = SemiAnalyticResult(point.setup, point.completed.total(), point.diagnostics)
+    answers = [theory.prediction(place) for place in range(len(names))]
+    variables, _ = point.conclude()
+    for message in packet_warnings(variables):
+        warn(message)
+    found = zip(names, answers, variables["settled_note"].tolist(), strict=True)
+    return {name: _with_notes(answer, effort.ci_width_db, changes) for name, answer, changes in found}
 
 
-def _with_remarks(found: EstimatorPrediction, upset: str, wanted_db: float) -> EstimatorPrediction:
+def _with_notes(found: EstimatorPrediction, wanted_db: float, nonstationarity: str) -> EstimatorPrediction:
     if not found.method:
         return found
-    notes = [found.note, _shortfall(found, wanted_db)]
-    if upset:
-        notes.append(f"The last fifth of the steps is not a steady state: {upset}.")
+    notes = [found.note]
+    if found.steady_msd_ci_db and (width_db := np.ptp(found.steady_msd_ci_db)) > wanted_db:
+        notes.append(
+            f"The budget ended at {found.schedules:,} schedules, with an interval {width_db:.2g} dB wide, "
+            f"not {wanted_db:g}; see --max-schedules (max_schedules=)."
+        )
+    if nonstationarity:
+        notes.append(f"The last fifth of the steps is not a steady state: {nonstationarity}.")
     elif not found.settles:
         notes.append("The curve has not settled in the last fifth of the steps, so its mean there is not final.")
-    return replace(found, note=" ".join(filter(None, notes)) or None, settles=found.settles and not upset)
-
-
-def _shortfall(found: EstimatorPrediction, wanted_db: float) -> str | None:
-    if not found.steady_msd_ci_db or (width_db := found.steady_msd_ci_db[1] - found.steady_msd_ci_db[0]) <= wanted_db:
-        return None
-    return (
-        f"The budget ended at {found.schedules:,} schedules, with an interval {width_db:.2g} dB wide, "
-        f"not {wanted_db:g}; see --max-schedules (max_schedules=)."
-    )
+    return replace(found, note=" ".join(filter(None, notes)) or None, settles=found.settles and not nonstationarity)

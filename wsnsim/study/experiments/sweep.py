@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from wsnsim.core.errors import InputError, warn
-from wsnsim.scenario.cautions import free_power
 from wsnsim.scenario.model import Scenario
+from wsnsim.scenario.validation.config_warnings import free_power_warnings
 from wsnsim.study.datasets.dataset import to_dataset
 from wsnsim.study.datasets.variables import Variables, describe_inputs
 from wsnsim.study.experiments.axes import POINT, Axes, describe
@@ -29,17 +29,16 @@ class Sweep:
 
     def __init__(self, scenario: Scenario, axes: Axes, options: Options) -> None:
         self._scenario, self._axes, self._options = scenario, axes, options
-        self._names: dict[Job, str] = {}
-        self._points: list[Point] = []
+        self._points: dict[Point, str] = {}  # each with its description
         points = axes.overrides()
         for overrides in points:
             try:
-                self._points.append(Point(scenario.replace(overrides), options, len(points)))
+                self._points[Point(scenario.replace(overrides), options, len(points))] = describe(overrides)
             except InputError as error:
                 raise InputError(f"{error.problem} (at the point {describe(overrides)})", error.key) from None
-            self._names[self._points[-1]] = describe(overrides)
         if len({bool(point.setup.recording) for point in self._points}) > 1:
             raise InputError("is used by only some points; their results cannot be compared", "signal.recording")
+        self._applied = axes.as_applied(scenario)
         self.jobs: list[Job] = list(self._points)
 
     def includes(self, earlier: xr.Dataset) -> bool:
@@ -56,9 +55,7 @@ class Sweep:
     def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:
         setups = [point.setup for point in self._points]
         warnings = list(dict.fromkeys(message for setup in setups for message in setup.file_warnings))
-        for message in free_power(setups):
-            warn(message)
-            warnings.append(message)
+        self._warn_of_free_power(warnings)
         warnings += self._warn({point: list(point.warnings) for point in self._points})
         results: dict[Job, Variables] = {}
         found: dict[Point, list[str]] = {point: [] for point in self._points}
@@ -70,28 +67,33 @@ class Sweep:
             if point.setup.theory_alone:  # so that a table of it says so too
                 results[point].add((), method=SEMI_ANALYTIC)
         warnings += self._warn(found)
+        self._warn_of_free_power(warnings)  # again, now that the powers that processes set are known
         if all(point.error for point in self._points):
-            raise self._points[0].error or RuntimeError()
+            raise self.jobs[0].error or RuntimeError()
 
         dataset = to_dataset(
-            _stack([results[point] for point in self._points], self._axes),
-            recorded=bool(self._points[0].setup.recording),
+            _stack([results[point] for point in self._points], self._applied),
+            recorded=bool(setups[0].recording),
             scenario=self._scenario.to_toml(),
             sweep=json.dumps({"dimensions": list(self._axes.labels), "arguments": self._arguments()}),
             inputs=describe_inputs(setups),
             warnings=json.dumps(warnings),
             method=SEMI_ANALYTIC if self._options.theory == "only" else "simulation",
         )
-        return dataset.assign_coords({key: (POINT, labels) for key, labels in self._axes.point_labels.items()})
+        return dataset.assign_coords({key: (POINT, labels) for key, labels in self._applied.point_labels.items()})
+
+    def _warn_of_free_power(self, warnings: list[str]) -> None:
+        powers = [(point.setup, point.power_scales) for point in self._points if not point.error]
+        for message in free_power_warnings(powers):
+            if message not in warnings:
+                warn(message)
+                warnings.append(message)
 
     def _arguments(self) -> list[str]:
         width_db, most = self._options.ci_width_db, self._options.max_runs
         theory = {None: [], True: ["--theory"], False: ["--no-theory"], "only": ["--theory-only"]}[self._options.theory]
-        return (
-            self._axes.arguments()
-            + theory
-            + (["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else [])
-        )
+        doubling = ["--ci-width-db", repr(width_db), "--max-runs", str(most)] if width_db else []
+        return self._axes.arguments() + theory + doubling
 
     def _warn(self, messages: dict[Point, list[str]]) -> list[str]:
         """Messages that differ only in their numbers are told once: the first, with where the others apply."""
@@ -99,7 +101,7 @@ class Sweep:
         for point, each in messages.items():
             for message in each:
                 subject, _, rest = message.partition(":")
-                alike[subject, re.sub(r"\d[\d.,e+-]*", "", rest)].append((message, self._names[point]))
+                alike[subject, re.sub(r"\d[\d.,e+-]*", "", rest)].append((message, self._points[point]))
         told = []
         for (message, first), *others in alike.values():
             names = [name for _, name in others]
@@ -119,13 +121,9 @@ def _stack(points: list[Variables], axes: Axes) -> Variables:
     stacked = Variables(labels=axes.labels)
     places: list[dict[str, Any]] = [{} for _ in points]
     for dimension in dict.fromkeys(name for point in points for name in point.labels):
-        present = [
-            (point.labels[dimension], place)
-            for point, place in zip(points, places, strict=True)
-            if dimension in point.labels
-        ]
-        union = max((labels for labels, _ in present), key=len)
-        for labels, place in present:
+        union = max((point.labels.get(dimension, ()) for point in points), key=len)
+        for point, place in zip(points, places, strict=True):
+            labels = point.labels.get(dimension, union[:0])
             place[dimension] = np.arange(len(labels))
             if not np.array_equal(labels, union[: len(labels)]):
                 union = np.append(union, labels[~np.isin(labels, union)])
@@ -137,19 +135,14 @@ def _stack(points: list[Variables], axes: Axes) -> Variables:
         dimensions, example = next(point.arrays[name] for point in points if name in point.arrays)
         shape = tuple(len(stacked.labels[dimension]) for dimension in dimensions)
         text = example.dtype.kind == "U"
-        whole = all(name in point.arrays and point[name].shape == shape for point in points)
-        array = np.full(
-            (len(points), *shape),
-            "" if text else 0 if whole else np.nan,
-            object if text else example.dtype if whole else float,
-        )
+        if all(name in point.arrays and point[name].shape == shape for point in points) and not text:
+            array = np.zeros((len(points), *shape), example.dtype)
+        else:
+            array = np.full((len(points), *shape), "" if text else np.nan, object if text else float)
         for number, (point, place) in enumerate(zip(points, places, strict=True)):
             if name in point.arrays:
-                array[(number, *np.ix_(*(place[dimension] for dimension in dimensions)))] = point.arrays.pop(name)[1][
-                    ()
-                ]
-        stacked.add(
-            (*axes.labels, *dimensions),
-            **{name: (array.astype(str) if text else array).reshape(axes.shape + shape)},
-        )
+                cells = np.ix_(*(place[dimension] for dimension in dimensions))
+                array[(number, *cells)] = point.arrays.pop(name)[1][()]
+        array = array.astype(str) if text else array
+        stacked.add((*axes.labels, *dimensions), **{name: array.reshape(axes.shape + shape)})
     return stacked

@@ -1,17 +1,17 @@
-"""Replays one run on the event engine, and keeps every packet and frame."""
+"""Simulates one run on the event engine, and keeps every packet and frame."""
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wsnsim.core import limits
-from wsnsim.core.rules import integer
+from wsnsim.core.config.rules import integer
+from wsnsim.core.memory import require_memory
 from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.engine import Run
 from wsnsim.engines.events.observers.tracing import Tracer
 from wsnsim.scenario.setup import Setup
-from wsnsim.study.running.memory import check_memory, require_memory
+from wsnsim.study.running.memory import check_memory
 
 _PACKET_COLUMNS = [
     "packet",
@@ -36,11 +36,10 @@ def check_traceable(setup: Setup) -> None:
 def trace_run(setup: Setup, run: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The packets and the frames."""
     check_traceable(setup)
-    replay = Run(setup, integer(0, limits.RUNS - 1).check(run, "run"))
-    tracer = Tracer(replay.env)
-    replay.points.attach(tracer)
-    with np.errstate(over="ignore", invalid="ignore"):
-        replay.simulate()
+    simulation = Run(setup, integer(0, limits.RUNS - 1).check(run, "run"))
+    tracer = Tracer(simulation.env)
+    simulation.hooks.attach(tracer)
+    simulation.simulate()
     ids = setup.deployment.ids
     return _table(tracer.packets, _PACKET_COLUMNS, ids), _table(tracer.frames, _FRAME_COLUMNS, ids)
 

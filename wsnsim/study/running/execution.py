@@ -1,4 +1,4 @@
-"""Cuts jobs into tasks, keeps the workers fed, and books what comes back."""
+"""Cuts jobs into tasks, submits the tasks to workers, and adds up what comes back."""
 
 import contextlib
 from collections import deque
@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from wsnsim.core import limits
+from wsnsim.core.config.rules import POSITIVE, integer
 from wsnsim.core.errors import InputError
-from wsnsim.core.rules import POSITIVE, integer
-from wsnsim.engines.tally import Tally
+from wsnsim.estimation.tally import Tally
 from wsnsim.study.running.checkpoints import Checkpoints
+from wsnsim.study.running.errors import WorkerError
 from wsnsim.study.running.job import Job
 from wsnsim.study.running.workers import Cluster, Workers, local_workers
 
@@ -47,7 +48,7 @@ class Options:
 
 
 Progress = Callable[[int, int], None]
-"""Is told how many runs are done, and of how many."""
+"""Is called with the number of runs that are done, and the number in all."""
 
 
 class Execution:
@@ -62,42 +63,39 @@ class Execution:
         progress: Progress,
     ) -> None:
         self._options, self._workers, self._saved, self._progress = options, workers, saved, progress
-        self._unopened, self._open = deque(jobs), deque[Job]()
+        self._unplanned = deque(jobs)
+        self._waiting: deque[tuple[Job, range]] = deque()
         self._finished: deque[Job] = deque()
         self._running: dict[Future[Tally], tuple[Job, range]] = {}
-        self._suspects: deque[tuple[Job, range]] = deque()
+        self._retries: deque[tuple[Job, range]] = deque()
         self._done, self._total = 0, sum(job.runs for job in jobs)
         total_s = sum(job.runs * job.seconds_per_run for job in jobs)
         self._task_s = min(_TASK_S, total_s / (16 * workers.count))
 
     def __iter__(self) -> Iterator[Job]:
         try:
-            while self._unopened or self._open or self._running or self._suspects or self._finished:
-                self._feed()
+            while self._unplanned or self._waiting or self._running or self._retries or self._finished:
+                self._submit_more()
                 self._progress(self._done, self._total)
                 while self._finished:
                     yield self._finished.popleft()
                 for future in wait(self._running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                    self._book(future, *self._running.pop(future))
+                    self._collect(future, *self._running.pop(future))
         finally:
             if self._saved:
                 with contextlib.suppress(OSError):  # an error is already on its way out, or nothing is unsaved
                     self._saved.flush()
 
-    def _feed(self) -> None:
-        if self._suspects:
+    def _submit_more(self) -> None:
+        if self._retries:
             if not self._running:
-                self._submit(*self._suspects[0])
+                self._submit(*self._retries[0])
             return
         while len(self._running) < self._workers.capacity and len(self._finished) <= _MOST_FINISHED:
-            if self._open:
-                job = self._open[0]
-                if job.waiting:
-                    self._submit(job, job.waiting.popleft())
-                else:
-                    self._open.popleft()
-            elif self._unopened:
-                self._plan(self._unopened.popleft())
+            if self._waiting:
+                self._submit(*self._waiting.popleft())
+            elif self._unplanned:
+                self._plan(self._unplanned.popleft())
             else:
                 return
 
@@ -105,20 +103,18 @@ class Execution:
         self._running[self._workers.submit(job, runs)] = job, runs
 
     def _plan(self, job: Job) -> None:
-        before = job.ledger.done
+        before = job.completed.done
         if self._saved:
             self._saved.restore(job)
-        self._done += job.ledger.done - before
-        job.waiting = deque(job.ledger.missing(int(self._task_s / job.seconds_per_run)))
-        if job.waiting:
-            self._open.append(job)
-        else:
+        self._done += job.completed.done - before
+        self._waiting += ((job, runs) for runs in job.completed.missing(int(self._task_s / job.seconds_per_run)))
+        if job.completed.done == job.runs:
             self._conclude(job)
 
-    def _book(self, future: "Future[Tally]", job: Job, runs: range) -> None:
-        alone = bool(self._suspects) and self._suspects[0] == (job, runs)
+    def _collect(self, future: "Future[Tally]", job: Job, runs: range) -> None:
+        alone = bool(self._retries) and self._retries[0] == (job, runs)
         if alone:
-            self._suspects.popleft()
+            self._retries.popleft()
         if job.error:
             return
         try:
@@ -127,25 +123,27 @@ class Execution:
             raise ConnectionError("the scheduler cancelled the work, or was lost") from None
         if isinstance(error, BrokenExecutor) and not alone:
             # A dying process takes its pool's other tasks with it. Each gets another try, alone.
-            self._suspects.append((job, runs))
+            self._retries.append((job, runs))
         elif error:
-            job.error, job.waiting = error, deque()
-            self._done += job.runs - job.ledger.done
+            job.error = error.original(job.packed[1]) if isinstance(error, WorkerError) else error
+            self._waiting = deque(task for task in self._waiting if task[0] is not job)
+            self._done += job.runs - job.completed.done
             self._finished.append(job)
         else:
-            job.ledger.add(runs, future.result())
+            job.completed.add(runs, future.result())
             self._done += len(runs)
             if self._saved:
                 self._saved.note(job)
-            if job.ledger.done == job.runs:
+            if job.completed.done == job.runs:
                 self._conclude(job)
 
     def _conclude(self, job: Job) -> None:
         """Doubling until the interval is narrow and trusted gives the same count of runs on any machine."""
         target_db, runs = self._options.ci_width_db, job.runs
-        if target_db and runs < self._options.max_runs and job.needs_more_runs(target_db):
-            job.extend(min(2 * runs, self._options.max_runs))
-            self._total, self._done = self._total + job.runs - runs, self._done + job.ledger.done - runs
+        most = min(self._options.max_runs, limits.RUNS // job.setup.data_sets)
+        if target_db and runs < most and job.needs_more_runs(target_db):
+            job.extend(min(2 * runs, most))
+            self._total, self._done = self._total + job.runs - runs, self._done + job.completed.done - runs
             self._plan(job)
         else:
             self._finished.append(job)

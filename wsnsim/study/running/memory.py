@@ -1,42 +1,13 @@
 """Refuses work that plainly cannot fit in this machine's memory."""
 
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-
 import numpy as np
-import psutil
 
-from wsnsim.core.errors import InputError
+from wsnsim.core import memory
+from wsnsim.scenario.planning.planner import TopologyPlanner
 from wsnsim.scenario.setup import Setup
 from wsnsim.topology.clustering import NearestHead
 
-_ROOT = Path("/")
-
-
-def machine_bytes() -> int:
-    """A container or a batch job may be allowed less than the machine has."""
-    return min([psutil.virtual_memory().total, *_cgroup_limits(_ROOT)])
-
-
-@cache
-def _cgroup_limits(root: Path) -> list[int]:
-    """Of this process's control groups and all above them, in version 1 or 2. SLURM sets its limit partway up."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text("utf-8", "surrogateescape").splitlines()
-    except OSError:
-        return []
-    found = []
-    for membership in memberships:
-        _, controllers, group = membership.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        mount, name = root / "sys/fs/cgroup" / controllers, "memory.limit_in_bytes" if controllers else "memory.max"
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            with suppress(OSError, ValueError):  # a level that a container hides, or "max"
-                found.append(int((mount / level / name).read_bytes()))
-    return found
+_LINK_BYTES = {"slotted": 800, "events": 4000}  # for each link of a diffusion tier
 
 
 def _needs(setup: Setup, engine: str) -> dict[str, float]:
@@ -44,23 +15,24 @@ def _needs(setup: Setup, engine: str) -> dict[str, float]:
     scenario, nodes, length = setup.scenario, setup.nodes, setup.length
     count, signal = len(scenario.estimators), scenario.signal
     distinct = len(np.unique(signal.regressor_correlation or 0))
+    curve_values = scenario.steps * count
     needs: dict[str, float] = {
-        "steps, the length of signal.parameter or the number of estimators": scenario.steps
-        * count
-        * (150 * length + 100),
+        "steps, the length of signal.parameter or the number of estimators": curve_values * (150 * length + 100),
         "runs or the number of estimators": scenario.runs * count * 50,
         "network.nodes or the length of signal.parameter": (distinct * length + nodes) * length * 48,
     }
     if setup.keeps_runs:
-        needs["runs or steps, to keep each run's curve"] = scenario.runs * scenario.steps * count * 24
+        needs["runs or steps, to keep each run's curve"] = scenario.runs * curve_values * 24
     if engine == "events":
         needs["network.nodes"] = nodes * 12_000
         needs["the ratio of period_s to timing.period_s"] = setup.samples_per_run / scenario.steps * 100
+        centers = 1 + len(scenario.tiers) * nodes
+        needs["data_draws"] = (setup.data_sets - 1) * (centers * count * length * 16 + (nodes + 64) * length * 48)
         rotating = any(tier.clustering.round_steps for tier in scenario.tiers)
-        needs["steps or network.nodes, as each head has a curve"] = rotating * nodes * scenario.steps * count * 40
+        needs["steps or network.nodes, as each head has a curve"] = rotating * nodes * curve_values * 40
     elif scenario.tiers:
         marked = len(setup.deployment.heads) * (scenario.tiers[0].clustering == NearestHead())
-        needs["steps or network.heads, as each head has a curve"] = marked * scenario.steps * count * 24
+        needs["steps or network.heads, as each head has a curve"] = marked * curve_values * 24
     return needs
 
 
@@ -69,16 +41,8 @@ def check_memory(setup: Setup, engine: str, points: int = 1) -> None:
     if points > 1:
         per_point = len(scenario.estimators) * (64 * scenario.steps + 16 * scenario.runs) + 250 * setup.nodes
         needs["the number of points, steps or runs"] = points * per_point
-    require_memory(needs)
-
-
-def _size(count: float) -> str:
-    return f"{round(count / 1e9, 1 if count < 1e10 else 0):,.15g} GB"
-
-
-def require_memory(needs: dict[str, float]) -> None:
-    if (needed := sum(needs.values())) > (present := machine_bytes()):
-        raise InputError(
-            f"this needs at least {_size(needed)} of memory, and this machine or job has {_size(present)}; "
-            f"reduce {max(needs, key=needs.__getitem__)}"
-        )
+    memory.require_memory(needs)
+    link_bytes = _LINK_BYTES.get(engine, 0)
+    diffuses = any(tier.mode == "diffusion" for tier in scenario.tiers)
+    if diffuses and setup.nodes**2 * link_bytes > memory.machine_bytes():
+        TopologyPlanner(setup, 0, link_bytes).plan()  # counts the links, and stops at too many

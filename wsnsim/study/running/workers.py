@@ -18,11 +18,11 @@ from typing import Any
 import loky
 from loky.backend import resource_tracker as loky_tracker
 
-from wsnsim.core.errors import InputError, refusal
+from wsnsim.core.errors import InputError, bad_value
 from wsnsim.core.version import __version__
-from wsnsim.engines.tally import Tally
+from wsnsim.estimation.tally import Tally
 from wsnsim.scenario.model import setup_of
-from wsnsim.study.running import tasks
+from wsnsim.study.running import tasks, worker_process
 from wsnsim.study.running.job import Job
 from wsnsim.study.running.own_code import own_models
 
@@ -34,11 +34,7 @@ class Workers:
     """Runs each task at once, in this process."""
 
     count = 1
-
-    @property
-    def capacity(self) -> int:
-        """How many tasks to keep submitted."""
-        return 1
+    capacity = 1  # how many tasks to keep submitted
 
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
         future: Future[Tally] = Future()
@@ -57,13 +53,9 @@ class Pool(Workers):
 
     _pool: Any
 
-    @property
-    def capacity(self) -> int:
-        return 4 * self.count
-
     def submit(self, job: Job, runs: range) -> "Future[Tally]":
-        arguments = __version__, job.packed, job.engine, runs
-        future: Future[Tally] = self._pool.submit(tasks.simulate_packed, *arguments)
+        arguments = __version__, job.packed[0], job.engine, runs
+        future: Future[Tally] = self._pool.submit(worker_process.simulate_packed, *arguments)
         return future
 
 
@@ -71,11 +63,11 @@ class Processes(Pool):
     """Forked where that is safe, as it takes no time. Else started afresh, with no need for a main guard."""
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count, self.capacity = count, 4 * count
         self._start()
 
     def _start(self) -> None:
-        options: dict[str, Any] = {"initializer": tasks.start_local_worker, "initargs": (os.getpid(),)}
+        options: dict[str, Any] = {"initializer": worker_process.start_local_worker, "initargs": (os.getpid(),)}
         others = set(multiprocessing.active_children())
         if fork := _can_fork():
             self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context("fork"), **options)
@@ -131,10 +123,7 @@ class Cluster(Pool):
         self._client = _connect(scheduler) if self._own else scheduler
         self._pool = self._client.get_executor(pure=False)
         self.count = max(1, sum(self._client.nthreads().values()))
-
-    @property
-    def capacity(self) -> int:
-        return max(4 * self.count, 256)  # a batch system may grant more workers later
+        self.capacity = max(4 * self.count, 256)  # a batch system may grant more workers later
 
     def close(self) -> None:
         self._pool.shutdown(wait=False)
@@ -145,7 +134,7 @@ class Cluster(Pool):
 def _connect(scheduler: Any) -> Any:
     address = getattr(scheduler, "scheduler_address", scheduler)
     if not isinstance(address, str):
-        raise refusal(scheduler, "the address of a Dask scheduler, a Client, or a cluster", "scheduler")
+        raise bad_value(scheduler, "the address of a Dask scheduler, a Client, or a cluster", "scheduler")
     try:
         from distributed import Client
     except ImportError:
@@ -169,12 +158,8 @@ def local_workers(jobs: list[Job], count: int | None) -> Workers:
     if _can_fork() and not own_models(jobs[0].setup):
         # The workers inherit the compiled code, which each would otherwise load or compile for itself.
         setup = jobs[0].setup
-        listening = (
-            replace(setup.listening, runs=range(1))
-            if setup.listening and setup.listening.among(jobs[0].ledger.runs)
-            else None
-        )
-        tasks.simulate(
-            replace(setup_of(setup.scenario.replace(steps=1)), listening=listening), jobs[0].engine, range(1)
-        )
+        plan = None
+        if setup.theory_plan and setup.theory_plan.among(jobs[0].completed.runs):
+            plan = replace(setup.theory_plan, runs=range(1))
+        tasks.simulate(replace(setup_of(setup.scenario.replace(steps=1)), theory_plan=plan), jobs[0].engine, range(1))
     return Processes(count)

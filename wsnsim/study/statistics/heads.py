@@ -1,17 +1,17 @@
-"""Each head's MSD, as a mean over the runs in which it is in office."""
+"""Each head's MSD, as a mean over the runs in which it is a head."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.engines.tally import Tally
+from wsnsim.estimation.tally import Tally
 from wsnsim.scenario.setup import Setup
 
 
 class HeadCurves(NamedTuple):
     labels: list[str]
-    msd: Reals  # (estimators, heads, steps); NaN while out of office
+    msd: Reals  # (estimators, heads, steps); NaN while the node is not a head
     steady: Reals
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.explanations import explained
+from wsnsim.core.config.help_text import explained
 from wsnsim.core.units import to_db
 
 ROUNDING = 1e-25
@@ -17,13 +17,14 @@ _DB_PER_NEPER = 10 / math.log(10)
 _GAUSSIAN_SKEW = math.sqrt(8)  # the most that any quadratic form in Gaussian errors has
 
 
-def _quantile(count: Any, level: float = 0.975) -> Any:
-    return stdtrit(np.where(np.asarray(count) > 1, np.asarray(count) - 1.0, np.nan), level)
+def _quantile(count: Any, probability: float = 0.975) -> Any:
+    return stdtrit(np.where(np.asarray(count) > 1, np.asarray(count) - 1.0, np.nan), probability)
 
 
 def mean_and_margin(sums: Reals, count: Any) -> tuple[Reals, Reals]:
-    """From sums shaped (estimators, [sum, sum of squares], values), over ``count`` runs of each estimator.
+    """The mean over each estimator's ``count`` runs, and half the width of its interval.
 
+    ``sums`` is shaped (estimators, [sum, sum of squares], values).
     With no runs the mean is infinite, as all have diverged. With fewer than two the margin is NaN.
     """
     runs = np.asarray(count, np.float64)[:, None]
@@ -41,12 +42,11 @@ def bounds_of_power(mean: Reals, margin: Reals) -> tuple[Reals, Reals]:
     return mean / factor, mean * factor
 
 
-def margin_of(values: Reals, level: float = 0.975) -> float:
-    return (
-        float(_quantile(len(values), level) * values.std(ddof=1) / math.sqrt(len(values)))
-        if len(values) > 1
-        else math.nan
-    )
+def margin_of(values: Reals, probability: float = 0.975) -> float:
+    """Half the width of the interval of the values' mean. NaN if there are fewer than two."""
+    if len(values) < 2:
+        return math.nan
+    return float(_quantile(len(values), probability) * values.std(ddof=1) / math.sqrt(len(values)))
 
 
 def interval_width_db(steady: Reals) -> float:
@@ -101,9 +101,9 @@ class Difference(_Difference):
     """Can the interval be trusted? None if the result does not say. It is not among the tuple's four entries."""
 
     def __str__(self) -> str:
-        doubt = "; the interval cannot be trusted" * (self.trusted is False)
+        remark = "; the interval cannot be trusted" * (self.trusted is False)
         return (
-            f"{self.db:.2f} dB (95% interval {self.low_db:.2f} to {self.high_db:.2f}, from {self.runs:,} pairs{doubt})"
+            f"{self.db:.2f} dB (95% interval {self.low_db:.2f} to {self.high_db:.2f}, from {self.runs:,} pairs{remark})"
         )
 
 

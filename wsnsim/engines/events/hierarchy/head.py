@@ -2,101 +2,94 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from wsnsim.core.arrays import Complexes
-from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.estimates import Estimates, Estimators
-from wsnsim.engines.events.hierarchy.post import Post
-from wsnsim.engines.events.medium.listeners import Listeners
-from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Message, Packet, Route
-from wsnsim.engines.events.points import Points
-from wsnsim.engines.events.policies import POLICIES, UPDATE_DUE
+from wsnsim.engines.events.base.context import RunContext
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.packet import Message, Packet, Route
+from wsnsim.engines.events.estimation.arrivals import HeldReports
+from wsnsim.engines.events.estimation.buffered import BufferedEstimation, LocalEstimators, SentEstimates
+from wsnsim.engines.events.hierarchy.messages import MessageFactory
+from wsnsim.engines.events.medium.outbox import BroadcastGroup
+from wsnsim.engines.events.nodes.policies import POLICIES, UPDATE_DUE
 from wsnsim.engines.events.processes.fusion_center import FusionCenter, equalize
-from wsnsim.engines.events.scheduling import Environment
-from wsnsim.engines.events.scribe import Origin
-from wsnsim.estimators.combiners import Reports
+from wsnsim.estimation.operations import SINK_TIER
+from wsnsim.estimation.tally import head_place
 from wsnsim.radio import fates
-from wsnsim.scenario.setup import Setup
 
 
 class Head:
     """The sink is a head too. Its peers are the heads below it, or its neighbours."""
 
-    uplink: Route
-    downlinks: list[Route]
-    neighbor_links: list[Route]
-    listeners: Listeners | None  # in place of those, if one frame reaches them all
-    neighbors: Sequence[int]
-    peers: dict[int, int]  # their rows, and in diffusion their degrees
-    reports: bool  # False while its estimate can only grow stale
-
     def __init__(
-        self,
-        env: Environment,
-        setup: Setup,
-        node: Node,
-        row: int,
-        relays: bool,
-        estimates: Estimates,
-        post: Post,
-        points: Points,
+        self, context: RunContext, estimation: BufferedEstimation, messages: MessageFactory, node: Node, row: int
     ) -> None:
         self.node = node
         self.row = row
         self.unread: list[Message] = []
         self.latest: dict[int, Message] = {}  # by the sender's row
-        self._env = env
-        self._relays = relays
-        self._estimates = estimates
-        self._post = post
-        self._points = points
-        self._feedback_ns = -1
-        fusion = setup.scenario.fusion
-        self._policy = POLICIES[fusion.policy](env, fusion, setup.grid)
-        estimators = Estimators(env, setup, estimates, row)
-        self._center = FusionCenter(node, self._policy, estimators, points, self._pass_up if relays else None)
+        self._env = context.env
+        self._hooks = context.hooks
+        self._estimation = estimation
+        self._messages = messages
+        self._feedback_ns = -1  # when the newest feedback that it took was sent
+        scenario, (tier, _) = context.setup.scenario, head_place(context.setup, row)
+        self._relays = tier != SINK_TIER and scenario.tiers[tier].mode == "relay"
+        self._policy = POLICIES[scenario.fusion.policy](context)
+        estimators = LocalEstimators(self._env, context.setup, estimation, row)
+        relay = self._pass_up if self._relays else None
+        self._center = FusionCenter(node, self._policy, estimators, self._hooks, relay)
         self.receive_sample: Route = self._center.inbox.put
         self._center.inbox.start(self._center.run())
         self._policy.start()
 
+    def disconnect(self, no_route: Route) -> None:
+        """Forget the routes of the last plan. Each plan begins with this."""
+        self.uplink = no_route
+        self.downlinks: list[Route] = []
+        self.neighbor_links: list[Route] = []
+        self.neighbor_group: BroadcastGroup | None = None  # in place of those, if one frame reaches all neighbours
+        self.peers: dict[int, int] = {}  # their rows, and in diffusion their degrees
+        self.reports = True  # False while its estimate can only grow stale
+
     def _pass_up(self, packet: Packet) -> None:
         self.uplink(packet)
 
-    def send(self, routes: Sequence[Route]) -> None:
-        if not routes or not self.node.up:
-            return
-        estimates, register = self._estimates.to_send(self.row)
-        information = self._estimates.information(self.row)
-        for route in routes:
-            message = self._post.new_message(self.node, estimates)
-            message.row = self.row
-            message.register = register
-            message.information = information
-            message.degree = len(self.peers)
-            self._points.estimate_sent(message)
+    def send(self, routes: Sequence[Route], estimates: SentEstimates) -> None:
+        for route in routes if self.node.up else ():
+            message = self._labelled(self._messages.new_message(self.node, estimates.values), estimates)
+            self._hooks.estimate_sent(message)
             route(message)
 
-    def tell_neighbors(self) -> None:
-        if not self.listeners:
-            self.send(self.neighbor_links)
+    def _labelled(self, message: Message, estimates: SentEstimates) -> Message:
+        message.row = self.row
+        message.register = estimates.register
+        message.information = estimates.information
+        message.degree = len(self.peers)
+        message.fresh = True
+        return message
+
+    def tell_neighbors(self, estimates: SentEstimates) -> None:
+        if not self.neighbor_group:
+            self.send(self.neighbor_links, estimates)
             return
         copies: list[Packet] = []
-        self.send([copies.append] * len(self.listeners.hops))
+        self.send([copies.append] * len(self.neighbor_group.hops), estimates)
         if copies:
-            self.listeners.send(copies)
+            self.neighbor_group.send(copies)
+
+    def feed_back(self) -> None:
+        if self.downlinks:
+            self.send(self.downlinks, *self._estimation.send([self.row]))
 
     def _accepts(self, message: Message) -> bool:
-        """An estimate crosses a link as data does."""
-        if not (self.node.up and self._center.in_office):
+        """A message meets the alarm and the equalizer as a sample does. One that is refused has ended."""
+        if not (self.node.up and self._center.active):
             self._center.turn_away(message)
             return False
         if message.fades and message.fades[-1].margin < 1:
-            self._points.ended(message, fates.ALARM)
+            self._hooks.ended(message, fates.ALARM)
             return False
         equalize(message)
-        self._points.estimate_delivered(message)
+        self._hooks.estimate_delivered(message)
         return True
 
     def receive_report(self, message: Packet) -> None:
@@ -109,67 +102,49 @@ class Head:
         if not self._accepts(message):
             return
         if message.sampled_ns < self._feedback_ns:
-            self._points.ended(message, fates.STALE)
+            self._hooks.ended(message, fates.STALE)
             return
-        self._points.ended(message, fates.USED)
+        self._hooks.ended(message, fates.USED)
         self._feedback_ns = message.sampled_ns
-        self._post.adopt_soon(self.adopt, message)
+        self._messages.adopt_soon(self.row, message, self.feed_back if self.downlinks else None)
 
-    def adopt(self, estimates: Complexes, origin: Origin) -> None:
-        self._estimates.adopt(self.row, estimates, origin)
-        self.send(self.downlinks)
-
-    def combine(self, tier: int, diffusion: bool) -> None:
-        if (combined := self._combined(tier, diffusion)) is not None:
-            self.adopt(combined, "combination")
-
-    def pull(self, tier: int) -> Complexes | None:
-        """How far combining with its neighbours would move its estimates."""
-        combined = self._combined(tier, diffusion=True)
-        return None if combined is None else combined - self._estimates.current(self.row)
-
-    def _combined(self, tier: int, diffusion: bool) -> Complexes | None:
-        """Diffusion uses what came since last time, and its own. A parent uses each child's latest."""
-        if diffusion:
+    def reports_to_combine(self, own: SentEstimates | None) -> HeldReports | None:
+        """A parent uses each child's latest. Diffusion uses its ``own`` estimates, and what came since last time."""
+        if own:
             self.latest = {}
         if not self._read_reports():
             return None
-        messages = list(self.latest.values())
-        estimates = self._post.estimates_in(messages)
-        facts = [(each.information, (self._env.now - each.sampled_ns) / NS_PER_S, each.degree) for each in messages]
-        if diffusion:
-            estimates = np.concatenate([self._estimates.current(self.row)[None], estimates])
-            facts.insert(0, (self._estimates.information(self.row), 0.0, len(self.peers)))
-        information, age_s, degree = np.array(facts).T
-        degrees = np.array(list(self.peers.values()), np.float64)
-        reports = Reports(estimates, information, age_s, degree, degrees)
-        return self._estimates.combine(self.row, tier, reports, messages, self.neighbors, self._env.now)
+        reports = list(self.latest.values())
+        if own:
+            unsent = Message(self.node.number, -1, self._env.now, own.values, own.values, 1)
+            reports.insert(0, self._labelled(unsent, own))
+        return HeldReports(self.row, reports, self.peers)
 
     def _read_reports(self) -> bool:
-        """Keep the newest from each peer. True if any is new."""
+        """Keep the newest report from each peer. True if any is new."""
         fresh: dict[int, Message] = {}
         for message in self.unread:
             known = fresh.get(message.row) or self.latest.get(message.row)
             if message.row not in self.peers:
-                self._points.ended(message, fates.NO_ROUTE)
+                self._hooks.ended(message, fates.NO_ROUTE)
             elif known and known.number > message.number:
-                self._points.ended(message, fates.STALE)
+                self._hooks.ended(message, fates.STALE)
             else:
                 if message.row in fresh:
-                    self._points.ended(fresh[message.row], fates.STALE)
+                    self._hooks.ended(fresh[message.row], fates.STALE)
                 fresh[message.row] = message
         self.unread = []
-        self._points.fusing(self.node, len(fresh))
+        self._hooks.fusing(self.node, len(fresh))
         up = self.node.up
         for message in fresh.values():
-            self._points.ended(message, fates.USED if up else fates.NODE_DOWN)
+            self._hooks.ended(message, fates.USED if up else fates.NODE_DOWN)
         self.latest |= fresh
         return up and bool(fresh)
 
     def retire(self) -> None:
         """Use the samples that are waiting, and take no more."""
         self._center.inbox.put(UPDATE_DUE)
-        self._center.in_office = False
+        self._center.active = False
         self._policy.stop()
         for message in self.unread:
             self._center.turn_away(message)

@@ -1,1 +1,1 @@
-"""What lies under a link: its channel, its radio and queue, and the air that radios share."""
+"""What lies under a link: its channel, quantizer, queue and radio, and the medium that radios share."""

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.errors import refusal
-from wsnsim.core.rules import of_node
-from wsnsim.core.streams import Stream, one_by_one
+from wsnsim.core.config.rules import of_node
+from wsnsim.core.errors import bad_value
+from wsnsim.core.random.streams import Stream, one_by_one
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Fade, Leg, LinkNoise, Packet, Route
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.packet import Fade, Header, LinkNoise, Packet, Route
 from wsnsim.radio import fates
 from wsnsim.radio.delay import Delay
 from wsnsim.radio.fading.scatter import Scatter, gauss_markov, sum_of_paths
-from wsnsim.radio.link import rayleigh_threshold
+from wsnsim.radio.link import Link, rayleigh_threshold
 from wsnsim.scenario.levels import LinkMap
 
 
@@ -36,12 +36,10 @@ class Channel:
         self._stream = stream
         self._fading = links.link.fading
         self._estimates_badly = bool(budget.error_spread)
-        share = of_node(links.level.noise_share, sender)
-        variance = float(budget.noise_variance)
-        unshared = of_node(links.level.noise_unshared, sender)
-        self._noise = LinkNoise(
-            variance, complex(math.sqrt(variance)), sender, links.level.noise_counts, share, unshared, links.level.grid
-        )
+        level, variance = links.level, float(budget.noise_variance)
+        shares = of_node(level.noise_share, sender), of_node(level.noise_unshared, sender)
+        spread = complex(math.sqrt(variance))
+        self._noise = LinkNoise(variance, spread, sender, level.noise_counts, *shares, level.rounding)
         self.fate_when_weak = fates.ALARM if budget.analog else fates.FADED
         self.delays_ns = _delays(links, sender, stream, grid)
 
@@ -110,10 +108,26 @@ def _delays(links: LinkMap, sender: int, stream: Stream, grid: TimeGrid) -> Iter
     def draw(first: int, count: int) -> Any:
         seconds = np.asarray(delay.draw(random, count), np.float64)
         if seconds.shape != (count,) or not (seconds >= 0).all():
-            raise refusal(seconds.tolist(), f"{count} delays ≥ 0 from {delay.kind!r}", "delay_s")
+            raise bad_value(seconds.tolist(), f"{count} delays ≥ 0 from {delay.kind!r}", "delay_s")
         return np.round(np.minimum(seconds, limits.SECONDS) * NS_PER_S).astype(np.int64)
 
     return one_by_one(draw)
+
+
+def at_senders_power(fade_at: Callable[[int], Fade], sender: Node, link: Link) -> Callable[[int], Fade]:
+    """A process may change the power at any time, so fades that were drawn ahead are scaled as they are used."""
+    margin_exponent = link.path_loss_exponent / 4 if link.frequency_hz else 0.5  # the threshold follows the range
+    amplitude_exponent = 0.5 if link.kind == "analog" else 0
+
+    def scaled(now: int) -> Fade:
+        fade = fade_at(now)
+        fade.gain *= sender.power_scale**amplitude_exponent
+        fade.estimated_gain *= sender.power_scale**amplitude_exponent
+        if link.sensitivity_dbm is not None:
+            fade.margin *= sender.power_scale**margin_exponent
+        return fade
+
+    return scaled
 
 
 def fresh_noise(packet: Packet, fade: Fade) -> complex:
@@ -137,11 +151,11 @@ class Hop:
 
     sender: Node
     receiver: Node
-    leg: Leg
+    header: Header
     channel: Channel
-    outbox: Callable[[tuple["Hop", Packet]], None]  # of the sender's link
+    outbox: Callable[[Any], None]  # puts a ``QueueItem`` in the queue of the sender's link
     onward: Route  # the receiver's fusion center, or its own next hop
-    last: bool
+    last: bool  # of its route
 
     def send(self, packet: Packet) -> None:
         self.outbox((self, packet))

@@ -1,1 +1,1 @@
-"""What hangs on the named points: energy, outages, counts, curves and traces."""
+"""Observers measure a run through its hooks, and change nothing in it."""

@@ -1,10 +1,14 @@
-"""Counts packets, frames and fates."""
+"""Counts packets, frames, fates and updates."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from wsnsim.engines.events.packet import Leg, Packet
+from wsnsim.engines.events.base.context import RunContext
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.packet import Header, Packet
+from wsnsim.estimation.tally import Tally
 from wsnsim.radio.fates import FATES
 from wsnsim.radio.quantizer import Clipping
 from wsnsim.scenario.setup import Setup
@@ -12,38 +16,59 @@ from wsnsim.scenario.setup import Setup
 
 class Counts:
     def __init__(self, setup: Setup) -> None:
-        self._has_tiers = bool(setup.scenario.tiers)
+        self._setup = setup
         self._packets = [0] * setup.nodes
         self._transmissions = 0
-        first_with_estimates = 0 if setup.scenario.fusion.broadcast_every else len(setup.sample_levels)
-        carried = {"clipping": setup.sample_levels, "message_clipping": setup.levels[first_with_estimates:]}
-        self._clipping = {name: np.zeros(3) for name, levels in carried.items() if any(each.grid for each in levels)}
-        self._message_fates = [0] * len(FATES)
-        self._broadcast_fates = [0] * len(FATES)
-        self._broadcasts = bool(setup.scenario.fusion.broadcast_every)
+        self._clipping: defaultdict[str, Any] = defaultdict(lambda: np.zeros(3))
         self._fates = {  # by kind, node and fate; all nodes share one count of their estimates
             "sample": [[0] * len(FATES) for _ in range(setup.nodes)],
-            "estimate": [self._message_fates] * len(setup.deployment.ids),
-            "broadcast": [self._broadcast_fates] * len(setup.deployment.ids),
+            "estimate": [[0] * len(FATES)] * len(setup.deployment.ids),
+            "broadcast": [[0] * len(FATES)] * len(setup.deployment.ids),
         }
 
     def on_sampled(self, packet: Packet) -> None:
         self._packets[packet.node] += 1
 
     def on_quantized(self, packet: Packet, clipping: Clipping) -> None:
-        name = "clipping" if packet.kind == "sample" else "message_clipping"
-        self._clipping[name] = self._clipping.get(name, np.zeros(3)) + clipping
+        self._clipping["clipping" if packet.kind == "sample" else "message_clipping"] += clipping
 
-    def on_sent(self, leg: Leg) -> None:
+    def on_sent(self, header: Header) -> None:
         self._transmissions += 1
 
     def on_ended(self, packet: Packet, fate: int) -> None:
         self._fates[packet.kind][packet.node][fate] += 1
 
-    def sums(self) -> dict[str, Any]:
-        sums = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
-        if self._has_tiers:
-            sums["message_fates"] = self._message_fates
-        if self._broadcasts:
-            sums["broadcast_fates"] = self._broadcast_fates
-        return {name: np.array(counts) for name, counts in sums.items()} | self._clipping
+    def add_to(self, tally: Tally) -> None:
+        setup, broadcasts = self._setup, self._setup.scenario.fusion.broadcast_every
+        counts = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
+        if setup.scenario.tiers:
+            counts["message_fates"] = self._fates["estimate"][0]
+        if broadcasts:
+            counts["broadcast_fates"] = self._fates["broadcast"][0]
+        with_estimates = setup.levels[0 if broadcasts else len(setup.sample_levels) :]
+        for name, levels in ("clipping", setup.sample_levels), ("message_clipping", with_estimates):
+            if any(level.rounding for level in levels):
+                counts[name] = np.zeros(3)
+        tally.sums |= {name: np.array(each) for name, each in counts.items()} | self._clipping
+
+
+class Updates:
+    """Counts the updates of fusion centers, and those that the periodic policy would have made of the same packets."""
+
+    def __init__(self, context: RunContext) -> None:
+        self._env = context.env
+        self._period_ns = context.setup.period_ns
+        self._one_for_each_packet = context.setup.scenario.fusion.policy == "on-arrival"
+        self._last_step: dict[Node, int] = {}
+        self._made = 0
+        self._periodic = 0
+
+    def on_updated(self, node: Node, packets: int) -> None:
+        if packets:
+            step = self._env.now // self._period_ns
+            self._made += packets if self._one_for_each_packet else 1
+            self._periodic += self._last_step.get(node) != step
+            self._last_step[node] = step
+
+    def add_to(self, tally: Tally) -> None:
+        tally.sums["updates"] = np.array([self._made, self._periodic])

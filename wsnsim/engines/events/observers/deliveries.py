@@ -1,55 +1,49 @@
 """Latency and age of information, from the packets that reach their last fusion center."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from wsnsim.core.arrays import Integers, Reals
-from wsnsim.core.compiled import kernel
+from wsnsim.core.compiling.kernels import kernel
 from wsnsim.core.units import NS_PER_S
-from wsnsim.engines.events.packet import Packet
-from wsnsim.engines.events.scheduling import Environment
-from wsnsim.engines.tally import LATENCY_BIN_RATIO, LATENCY_BINS
-from wsnsim.scenario.setup import Setup
+from wsnsim.engines.events.base.context import RunContext
+from wsnsim.engines.events.base.packet import Packet
+from wsnsim.estimation.tally import LATENCY_BIN_RATIO, LATENCY_BINS, Tally
 
 
 class Deliveries:
-    def __init__(self, env: Environment, setup: Setup) -> None:
-        self._env = env
-        self._duration_ns = setup.duration_ns
+    def __init__(self, context: RunContext) -> None:
+        self._env = context.env
+        self._duration_ns = context.setup.duration_ns
         self._log: list[int] = []
-        self._counts = np.zeros((3, setup.nodes), np.int64)  # packets, the freshest sample's time, and when it came
-        self._sums = np.zeros((2, setup.nodes))  # latency, and the integral of the age
+        self._counts = np.zeros((3, context.setup.nodes), np.int64)  # packets; the freshest's time, and its arrival
+        self._sums = np.zeros((2, context.setup.nodes))  # latency, and the integral of the age
         self._histogram = np.zeros((2, LATENCY_BINS))  # how many latencies above zero, and their sum
 
     def on_delivered(self, packet: Packet) -> None:
         self._log += (packet.node, packet.sampled_ns, self._env.now)
         if len(self._log) >= 12_000:
-            self._settle()
+            self._flush()
 
-    def _settle(self) -> None:
-        _book(
-            np.array(self._log, np.int64).reshape(-1, 3),
-            LATENCY_BIN_RATIO,
-            self._counts,
-            self._sums,
-            self._histogram,
-        )
+    def _flush(self) -> None:
+        log = np.array(self._log, np.int64).reshape(-1, 3)
+        _add_up(log, LATENCY_BIN_RATIO, self._counts, self._sums, self._histogram)
         self._log = []
 
-    def sums(self) -> dict[str, Any]:
-        self._settle()
+    def add_to(self, tally: Tally) -> None:
+        self._flush()
         delivered, freshest, since = self._counts
         latency, area = self._sums
         end = self._duration_ns
         area = area + (end - since) * ((end - freshest) / 2 + (since - freshest) / 2)
-        sums = {"delivered": delivered, "latency_s": latency / NS_PER_S, "mean_age_s": area / end / NS_PER_S}
-        return sums | {"latency_histogram": self._histogram * [[1], [1 / NS_PER_S]]} if latency.any() else sums
+        tally.sums |= {"delivered": delivered, "latency_s": latency / NS_PER_S, "mean_age_s": area / end / NS_PER_S}
+        if latency.any():
+            tally.sums["latency_histogram"] = self._histogram * [[1], [1 / NS_PER_S]]
 
 
 @kernel
-def _book(log: Integers, ratio: float, counts: Integers, sums: Reals, histogram: Reals) -> None:
+def _add_up(log: Integers, ratio: float, counts: Integers, sums: Reals, histogram: Reals) -> None:
     for entry in range(len(log)):
         node, sampled, now = log[entry, 0], log[entry, 1], log[entry, 2]
         counts[0, node] += 1

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from wsnsim.engines.events.packet import Leg, Packet
-from wsnsim.engines.events.scheduling import Environment
+from wsnsim.engines.events.base.packet import Header, Packet
+from wsnsim.engines.events.base.scheduling import Environment
 from wsnsim.radio import fates
 
 
@@ -39,14 +39,14 @@ class Tracer:
     def on_ended(self, packet: Packet, fate: int) -> None:
         self._record(packet).update(ended_ns=self._env.now, fate=fates.FATES[fate], hops=len(packet.fades))
 
-    def on_frame_ended(self, packet: Packet, leg: Leg, start_ns: int, fate: int) -> None:
+    def on_frame_ended(self, packet: Packet, header: Header, start_ns: int, fate: int) -> None:
         record = self._record(packet)
-        record["transmissions"] += leg.kind != "ack"
+        record["transmissions"] += header.kind != "ack"
         frame = {
             "packet": record["packet"],
-            "kind": leg.kind,
-            "sender": leg.sender,
-            "receiver": leg.receiver,
+            "kind": header.kind,
+            "sender": header.sender,
+            "receiver": header.receiver,
             "start_ns": start_ns,
             "end_ns": self._env.now,
             "outcome": "received" if fate == fates.USED else fates.FATES[fate],

@@ -1,57 +1,59 @@
 """The fusion center: the sink, and every head. Numbers in brackets are the equations of Abdolee and Champagne.
 
-In the paper it is always up and in office, relays nothing, and finds no packet stale. Its policy is periodic, so that
-window i holds the samples i. ``points`` tells observers what happens; see points.py.
+In the paper it is always up and active, relays nothing, and finds no packet stale. Its policy is periodic, so that
+window i holds the samples i. ``hooks`` tells observers what happens; see base/hooks.py.
 """
 
 import math
 
-from wsnsim.engines.events.estimates import Estimators
-from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Packet, Route
-from wsnsim.engines.events.points import Points
-from wsnsim.engines.events.policies import UPDATE_DUE, Policy
-from wsnsim.engines.events.scheduling import Process
+from wsnsim.engines.events.base.hooks import Hooks
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.packet import Packet, Route
+from wsnsim.engines.events.base.scheduling import ProcessGenerator
+from wsnsim.engines.events.estimation.buffered import LocalEstimators
+from wsnsim.engines.events.nodes.policies import UPDATE_DUE, Policy
 from wsnsim.radio.fates import ALARM, NO_ROUTE, NODE_DOWN, STALE, USED
 
 
 class FusionCenter:
-    def __init__(self, node: Node, policy: Policy, estimators: Estimators, points: Points, relay: Route | None) -> None:
+    def __init__(
+        self, node: Node, policy: Policy, estimators: LocalEstimators, hooks: Hooks, relay: Route | None
+    ) -> None:
         self.node = node
         self.inbox = policy.inbox  # links put packets in it, and the policy UPDATE_DUE
         self.window: list[Packet] = []  # equalized, and waiting for the next update
-        self.in_office = True
+        self.active = True  # False once its node is no longer a head
         self._raw: list[Packet] = []  # as received, for conventional CLMS: no alarm and no equalizer
         self._policy = policy
         self._estimators = estimators
-        self._points = points
+        self._hooks = hooks
         self._relay = relay  # at a head that passes packets up. Their fate is then decided above
 
-    def run(self) -> Process:
-        inbox, policy, points = self.inbox, self._policy, self._points
+    def run(self) -> ProcessGenerator:
+        inbox, policy, hooks = self.inbox, self._policy, self._hooks
         while True:
             # Gather packets, until the policy says that an update is due.
             while (packet := (yield inbox.get())) is not UPDATE_DUE:
-                if not (self.node.up and self.in_office):
+                if not (self.node.up and self.active):
                     self.turn_away(packet)
                     continue
                 if self._estimators.take_raw:
                     self._raw.append(as_received(packet))
-                    policy.heard_raw()
+                    policy.added(packet, raw=True)
 
                 # Raise the alarm if the margin sqrt(ς / ς°) is below 1: I(i) of (10) is 0, and the packet is left out.
                 # A head's own sample has crossed no link.
                 if packet.fades and packet.fades[-1].margin < 1:
-                    points.ended(packet, ALARM)
+                    hooks.ended(packet, ALARM)
                     continue
                 if self._relay:
                     self._relay(packet.copy())  # which equalizes its copy before it sends it on
                 else:
-                    points.delivered(packet)
+                    hooks.delivered(packet)
 
                 # Equalize.
                 self.window.append(equalize(packet))
-                policy.heard(packet)
+                policy.added(packet)
 
             # Update every estimator with the window. The recursions are in estimators/lms.py:
             #   CLMS (14):     w ← w + μ Σ ū* (d̄ − ū w)
@@ -61,7 +63,7 @@ class FusionCenter:
 
     def _update(self) -> None:
         fresh, stale = self._policy.by_age(self.window)
-        self._points.fusing(self.node, len(fresh))
+        self._hooks.fusing(self.node, len(fresh))
         up = self.node.up
         if up and fresh:
             self._estimators.update(fresh, equalized=True)
@@ -69,13 +71,14 @@ class FusionCenter:
             self._estimators.update(self._policy.by_age(self._raw)[0], equalized=False)
         self.window, self._raw = [], []
         if not self._relay:
+            self._hooks.updated(self.node, len(fresh) if up else 0)
             for packet in stale:
-                self._points.ended(packet, STALE)
+                self._hooks.ended(packet, STALE)
             for packet in fresh:
-                self._points.ended(packet, USED if up else NODE_DOWN)
+                self._hooks.ended(packet, USED if up else NODE_DOWN)
 
     def turn_away(self, packet: Packet) -> None:
-        self._points.ended(packet, NO_ROUTE if self.node.up else NODE_DOWN)
+        self._hooks.ended(packet, NO_ROUTE if self.node.up else NODE_DOWN)
 
 
 def equalize(packet: Packet) -> Packet:

@@ -1,43 +1,43 @@
 """The link: one sender's way out. Numbers in brackets are the equations of Abdolee and Champagne.
 
 In the paper there is one turn, which is to send now; a frame takes no time; nothing is delayed; and every node is up.
-``points`` tells observers what happens. One of them is the battery, which may kill a node; see points.py.
+``hooks`` tells observers what happens. One of them is the battery, which may kill a node; see base/hooks.py.
 """
 
 from collections.abc import Iterator
 
+from wsnsim.engines.events.base.hooks import Hooks
+from wsnsim.engines.events.base.packet import Fade, Packet, Route, scale_and_add
+from wsnsim.engines.events.base.scheduling import Environment, ProcessGenerator
 from wsnsim.engines.events.medium.channel import Hop, fresh_noise
-from wsnsim.engines.events.medium.listeners import Copies, Listeners
+from wsnsim.engines.events.medium.outbox import BroadcastGroup, packets_in
 from wsnsim.engines.events.medium.radio import SEND_NOW, Transmitter
-from wsnsim.engines.events.packet import Fade, Packet, Route, scale_and_add
-from wsnsim.engines.events.points import Points
 from wsnsim.engines.events.processes.broadcast import broadcast
-from wsnsim.engines.events.scheduling import Environment, Process
 from wsnsim.radio.fates import ACCESS_FAILURE, ALARM, NODE_DOWN, USED
 
 
-class Link:
+class LinkProcess:
     def __init__(
-        self, env: Environment, radio: Transmitter, points: Points, take_raw: bool, quantize: Route | None = None
+        self, env: Environment, radio: Transmitter, hooks: Hooks, take_raw: bool, quantize: Route | None = None
     ) -> None:
         self._env = env
         self._radio = radio
-        self._points = points
+        self._hooks = hooks
         self._take_raw = take_raw
         self._quantize = quantize
         self._held: Packet | None = None  # neither delivered nor lost yet
-        self._copies: Copies = []  # likewise, of a broadcast
+        self._copies: list[Packet] = []  # likewise, of a broadcast
         self._travelling: set[Packet] = set()
 
-    def run(self) -> Process:
-        env, radio, points, quantize = self._env, self._radio, self._points, self._quantize
+    def run(self) -> ProcessGenerator:
+        env, radio, hooks, quantize = self._env, self._radio, self._hooks, self._quantize
         while True:
             # Take a packet.
             hop, packet = yield radio.outbox.get()
             radio.fate = ACCESS_FAILURE
-            if type(hop) is Listeners:
+            if type(hop) is BroadcastGroup:
                 self._copies = packet
-                yield from broadcast(env, radio, points, hop, packet, quantize, self._deliver)
+                yield from broadcast(env, radio, hooks, hop, packet, quantize, self._deliver)
                 continue
             self._held = packet
 
@@ -51,11 +51,11 @@ class Link:
                 if turn is not SEND_NOW:
                     yield turn
                     continue
-                points.sending(hop.leg)
+                hooks.sending(hop.header)
                 if not hop.sender.up:
                     radio.fate = NODE_DOWN
                     continue
-                points.sent(hop.leg)
+                hooks.sent(hop.header)
 
                 # Fade: draw h, its estimate ĥ, and so a = h sqrt(P / r^α), or 1 on a digital link (medium/channel.py).
                 # The margin is sqrt(ς / ς°), so at least 1 when |h|² ≥ (r / r°)^α, which has the probability (3).
@@ -65,10 +65,10 @@ class Link:
                 radio.fate = USED if fade.margin >= 1 else hop.channel.fate_when_weak
                 if radio.takes_time:
                     yield from radio.carry(fade)  # other frames may destroy it meanwhile
-                points.receiving(hop.leg)
+                hooks.receiving(hop.header)
                 if not hop.receiver.up:
                     radio.fate = NODE_DOWN
-                points.frame_ended(packet, hop.leg, start_ns, radio.fate)
+                hooks.frame_ended(packet, hop.header, start_ns, radio.fate)
                 if radio.fate == USED and self._held:  # a repeat, after a lost ACK, is dropped
                     self._deliver(hop, packet, fade)
 
@@ -77,7 +77,7 @@ class Link:
                 self._deliver(hop, packet, fade)
             elif self._held:
                 self._held = None
-                points.ended(packet, radio.fate)
+                hooks.ended(packet, radio.fate)
 
     def _deliver(self, hop: Hop, packet: Packet, fade: Fade) -> None:
         # Add the noise: ẑ = a z + noise (2). On a digital link a = 1, which gives (15) and (16).
@@ -95,7 +95,7 @@ class Link:
         else:
             hop.onward(packet)
 
-    def _travel(self, hop: Hop, packet: Packet, delay_ns: int) -> Process:
+    def _travel(self, hop: Hop, packet: Packet, delay_ns: int) -> ProcessGenerator:
         """A process of its own, as the link goes on and packets can overtake each other."""
         yield self._env.timeout(delay_ns)
         self._travelling.remove(packet)
@@ -106,4 +106,4 @@ class Link:
             yield self._held
         yield from self._copies
         yield from self._travelling
-        yield from self._radio.queued()
+        yield from packets_in(self._radio.outbox.waiting)

@@ -1,56 +1,55 @@
 """The sensor. Numbers in brackets are the equations of Abdolee and Champagne.
 
 In the paper a sensor is always up and awake, and samples once a period. Sample ``index`` is then its time i.
-``points`` only tells observers what happens; see points.py.
+``hooks`` only tells observers what happens; see base/hooks.py.
 """
 
-from wsnsim.engines.events.decider import Decider
-from wsnsim.engines.events.meter import Meter
-from wsnsim.engines.events.node import Node
-from wsnsim.engines.events.packet import Packet, Route
-from wsnsim.engines.events.points import Points
-from wsnsim.engines.events.scheduling import AlarmClock, Environment, Process
+from wsnsim.engines.events.base.hooks import Hooks
+from wsnsim.engines.events.base.node import Node
+from wsnsim.engines.events.base.packet import Packet, Route
+from wsnsim.engines.events.base.scheduling import Environment, ProcessGenerator, SharedTimeout
+from wsnsim.engines.events.nodes.sample_stream import SampleStream
+from wsnsim.engines.events.nodes.send_filter import SendFilter
 from wsnsim.radio.fates import WITHHELD
 from wsnsim.sensing.sampling import ASLEEP
 
 
 class Sensor:
-    def __init__(
-        self, node: Node, sender: Decider | None, alarm_clock: AlarmClock, points: Points, uplink: Route
-    ) -> None:
-        self.node = node
-        self.uplink = uplink  # its link's outbox; at a head, its own fusion center. It changes with the routes
-        self._sender = sender  # None if it sends every sample as it is
-        self._alarm_clock = alarm_clock
-        self._points = points
-        self._running: Process | None = None
+    uplink: Route  # its link's outbox; at a head, its own fusion center. Each plan sets it
 
-    def start(self, env: Environment, meter: Meter) -> None:
-        """In place of any schedule that it had."""
+    def __init__(self, node: Node, sender: SendFilter | None, timeout: SharedTimeout, hooks: Hooks) -> None:
+        self.node = node
+        self._sender = sender  # None if it sends every sample as it is
+        self._timeout = timeout
+        self._hooks = hooks
+        self._running: ProcessGenerator | None = None
+
+    def start(self, env: Environment, samples: SampleStream) -> None:
+        """Take these samples, in place of any that were to come."""
         if self._running:
             self._running.close()
-        self._running = self.run(meter)
+        self._running = self.run(samples)
         env.process(self._running)
 
-    def run(self, meter: Meter) -> Process:
+    def run(self, samples: SampleStream) -> ProcessGenerator:
         now = 0
-        for index, time_ns in meter.instants:
+        for index, time_ns in samples.instants:
             # Wait for the sampling instant.
             if time_ns > now:
                 now = time_ns
-                yield self._alarm_clock.until(now)
+                yield self._timeout.until(now)
 
             # Take the sample z = [u, d], where d = u w° + v (1). sensing/gaussian.py draws u and v.
             # The other two are the random numbers that links will make its noise of.
-            z, noise_draw, probe_power = next(meter.readings)
+            z, noise_draw, probe_power = next(samples.draws)
             if index == ASLEEP or not self.node.up:
                 continue
             packet = Packet(self.node.number, index, now, z, noise_draw, probe_power)
-            self._points.sampled(packet)
+            self._hooks.sampled(packet)
 
             # Let the sender decide. It may alter the values.
             if self._sender and not self._sender.sends(packet):
-                self._points.ended(packet, WITHHELD)
+                self._hooks.ended(packet, WITHHELD)
                 continue
 
             # Hand it to the link.

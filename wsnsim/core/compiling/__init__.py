@@ -1,0 +1,1 @@
+"""Compiles functions with Numba, and caches them on disk."""

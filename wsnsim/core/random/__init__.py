@@ -1,0 +1,1 @@
+"""Random numbers that depend on their address alone, and the generator behind them."""

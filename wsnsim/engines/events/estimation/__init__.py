@@ -1,0 +1,1 @@
+"""The way from single packets and messages to the arrays that ``wsnsim.estimation`` takes."""

@@ -1,0 +1,1 @@
+"""The network of any synchronous scenario. Start with network.py."""

@@ -1,0 +1,1 @@
+"""Readers of the positions, links and recordings that a scenario names."""

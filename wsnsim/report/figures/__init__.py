@@ -1,0 +1,1 @@
+"""Figures, drawn with Matplotlib. Import them late, as Matplotlib is slow to load."""

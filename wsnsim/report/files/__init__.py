@@ -1,0 +1,1 @@
+"""The contents of files: CSV, MAT, and the HTML pages of a report and a replay."""

@@ -1,0 +1,1 @@
+"""Tables and sentences, made once for the terminal, the page and the notebook."""

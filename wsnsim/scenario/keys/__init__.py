@@ -1,0 +1,1 @@
+"""The scenario's top-level keys, and the tables that combine several models."""

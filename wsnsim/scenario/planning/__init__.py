@@ -1,0 +1,1 @@
+"""Plans the topology of a run: heads, clusters, routes and neighbours."""

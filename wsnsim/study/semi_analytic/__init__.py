@@ -1,0 +1,1 @@
+"""Semi-analytic theory within a study: which runs get it, and their average."""

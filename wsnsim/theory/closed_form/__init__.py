@@ -1,0 +1,1 @@
+"""Theory in closed form, for LMS on the synchronous star."""

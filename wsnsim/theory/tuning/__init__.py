@@ -1,0 +1,1 @@
+"""Chooses a step size or a transmit power by either theory."""
