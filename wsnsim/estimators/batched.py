@@ -8,12 +8,14 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiling.kernels import entries, kernel
 from wsnsim.core.errors import InputError
-from wsnsim.estimators.batching import ALL, Arrays, LazyTuple, LeakCheck, put_rows
+from wsnsim.estimators.batching import ALL, RESULT, Arrays, LazyTuple, LeakCheck, put_rows
 from wsnsim.estimators.calls import Call, plan_calls
 from wsnsim.estimators.context import asks_for_context
 from wsnsim.estimators.row_contexts import RowContexts
-from wsnsim.estimators.states import DIVERGED, StateBatch, is_default
+from wsnsim.estimators.states import DIVERGED, StateBatch, StateCall, is_default
 from wsnsim.estimators.window import Window, Windows
+
+_METHODS = "update", "estimate", "adopt", "sends", "message", "merge"
 
 
 class BatchedStates(StateBatch):
@@ -25,7 +27,7 @@ class BatchedStates(StateBatch):
         super().__init__(estimator, rows, length, nodes)
         self._key = f"estimators.{estimator.name}"
         self._takes_context = asks_for_context(estimator.update)
-        self._leaks = {method: LeakCheck(estimator, method, self._key) for method in ("update", "estimate", "adopt")}
+        self._leaks = {method: LeakCheck(estimator, method, self._key) for method in _METHODS}
         first = estimator.init(length, nodes)
         self._is_dict = isinstance(first, dict)
         if not (self._is_dict or isinstance(first, np.ndarray)):
@@ -108,7 +110,7 @@ class BatchedStates(StateBatch):
 
     def _without_diverged(self, call: Call, after: Complexes) -> Call:
         after[call.indices] = self.estimates[call.rows]
-        return _part(call, self._bounded(call.rows))
+        return _part(call, self.bounded(call.rows))
 
     def _update(self, whole: Call, windows: Windows, contexts: RowContexts) -> Arrays:
         def update(some: Any, restarted: Flags | None = None) -> Arrays:
@@ -138,9 +140,19 @@ class BatchedStates(StateBatch):
             state = self.estimator.adopt(self._get(rows[some]), self.estimates.take(rows[some], axis=0))
             return self._checked(state, "adopt", rows[some].shape)
 
-        rows = rows[self._bounded(rows)]
+        rows = rows[self.bounded(rows)]
         if len(rows):
             self.estimates[rows] = self._put(rows, self._leaks["adopt"].call(len(rows), adopt))
+
+    def apply(self, method: str, rows: Integers, call: StateCall) -> Any:
+        def checked(some: Any) -> Arrays:
+            state, result = call(self._get(rows[some]), some)
+            return self._checked(state, method, rows[some].shape) | ({} if result is None else {RESULT: result})
+
+        arrays = self._leaks[method].call(len(rows), checked)
+        result = arrays.pop(RESULT, None)
+        put_rows(self.estimates, rows, self._put(rows, arrays))
+        return result
 
 
 def _part(call: Call, some: Any) -> Call:

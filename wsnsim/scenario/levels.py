@@ -13,6 +13,7 @@ from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.config.rules import PerNode, of_node, of_nodes
 from wsnsim.core.random.streams import Cells, normals
 from wsnsim.core.units import FLOOR_DB, from_db
+from wsnsim.estimators.message_format import MessageSize
 from wsnsim.radio.delay import Delay, longest_s
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
 from wsnsim.radio.mac import Mac, Tdma
@@ -39,6 +40,7 @@ class Level:
     noise_unshared: PerNode = 0.0  # its noise variance where that one is zero, and so can stand for nothing
     real: bool = False  # whether the numbers that it carries are real
     real_regressors: bool = False  # whether the regressors are real, even if the measurements are not
+    message: MessageSize | None = None  # if it carries the messages of agents
 
     @property
     def rounding(self) -> Rounding | None:
@@ -46,13 +48,17 @@ class Level:
 
     def real_numbers(self, length: int) -> int:
         """How many real numbers a packet holds, for a parameter of this length."""
-        return (length + 1) * (1 if self.real else 2)
+        return self.message.real_numbers if self.message else (length + 1) * (1 if self.real else 2)
+
+    def needed_bytes(self, length: int) -> int:
+        """What a packet's numbers take."""
+        bits = self.link.quantizer.bits if self.link.quantizer else _UNROUNDED_BITS
+        return math.ceil((bits * self.real_numbers(length) + (self.message.exact_bits if self.message else 0)) / 8)
 
     def payload_bytes(self, length: int) -> int:
         if self.mac.payload_bytes or type(self.mac).payload is not Mac.payload:
             return self.mac.payload(length)
-        bits = self.link.quantizer.bits if self.link.quantizer else _UNROUNDED_BITS
-        return math.ceil(bits * self.real_numbers(length) / 8)
+        return self.needed_bytes(length)
 
     @property
     def shares_channel(self) -> bool:
@@ -75,7 +81,7 @@ class Level:
         return longest_s(self.delay_s) > 0 or not self.mac.instantaneous
 
 
-def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> list[Level]:
+def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool, message: MessageSize | None) -> list[Level]:
     """The sensors' level, and above it that of each tier's heads."""
     levels = [sensors]
     for index, tier in enumerate(tiers):
@@ -90,6 +96,7 @@ def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> li
             own_losses=own_losses,
             real=sensors.real,
             real_regressors=sensors.real_regressors,
+            message=None if tier.mode == "relay" else message,
         )
         levels.append(level)
     carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]

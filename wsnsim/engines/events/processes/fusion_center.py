@@ -63,7 +63,7 @@ class FusionCenter:
 
     def _update(self) -> None:
         fresh, stale = self._policy.by_age(self.window)
-        self._hooks.fusing(self.node, len(fresh))
+        self._hooks.fusing(self.node, len(fresh), 0)
         up = self.node.up
         if up and fresh:
             self._estimators.update(fresh, equalized=True)
