@@ -31,17 +31,8 @@ _PRIVATE_NAMES = (
 )
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, nogil: bool = True) -> Function:
     """Compile on first use, release the interpreter lock, and cache on disk where a folder is writable."""
-    return _compile(function, nogil=True)
-
-
-def brief_kernel(function: Function) -> Function:
-    """Like ``kernel``, but keeps the lock: for a function that takes less time than releasing the lock does."""
-    return _compile(function, nogil=False)
-
-
-def _compile(function: Function, nogil: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled code overflows without a warning too
     try:
@@ -51,6 +42,11 @@ def _compile(function: Function, nogil: bool) -> Function:
     with suppress(AttributeError):  # there is no cache, or its private parts have changed and it stays as it is
         compiled._cache = KernelCache(compiled._cache)
     return cast(Function, compiled)
+
+
+def brief_kernel(function: Function) -> Function:
+    """Like ``kernel``, but keeps the lock: for a function that takes less time than releasing the lock does."""
+    return kernel(function, nogil=False)
 
 
 def inline(function: Function) -> Function:
