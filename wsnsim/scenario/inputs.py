@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.errors import InputError, SimulationWarning, bad_value, listing, suggest, warn
+from wsnsim.core.errors import InputError, SimulationWarning, bad_value, keys_under, listing, suggest, warn
 from wsnsim.files.links import MeasuredLinks, read_links
 from wsnsim.files.positions import Placement, read_positions
 from wsnsim.files.recordings import read_recording
@@ -64,11 +64,10 @@ class Inputs:
         self.digests: dict[str, str] = {}
         self.warnings: list[str] = []  # given already, and kept for a result to record
         self._network, self._tiers, self._outages = network, tiers, outages
-        recorded = recording and self._read("signal.recording.file", recording.file, read_recording, recording)
-        try:
-            self.deployment = self._deploy(recorded or None, seed)
-        except InputError as error:
-            raise error if error.key.startswith("network.") else error.under("network") from None
+        with keys_under("signal.recording"):
+            recorded = self._read("file", recording.file, read_recording, recording) if recording else None
+        with keys_under("network"):
+            self.deployment = self._deploy(recorded, seed)
         self._warn_of_like_ids([*self.deployment.ids, *(recorded.ids if recorded else ())])
         self._warn_of_a_far_sink()
         anonymous = recording is not None and not recording.node_column and not recording.wide
@@ -80,7 +79,7 @@ class Inputs:
             self.digests[path] = digest(path)
             content, messages = _read_once(reader, self.digests[path], *arguments)
         except InputError as error:
-            raise (error.under(key.rpartition(".")[0]) if error.key else error.under(key)) from None
+            raise InputError(error.problem, error.key or key) from None
         except MemoryError:
             raise InputError(f"{path}: does not fit in memory; keep only the rows and columns you need", key) from None
         for message in messages:
@@ -103,7 +102,7 @@ class Inputs:
         """What the network's keys say of its nodes. A positions file fills in what they leave out."""
         network, path = self._network, self._network.positions_file
         if path:
-            listed = self._read("network.positions_file", path, read_positions, path, mentioned)
+            listed = self._read("positions_file", path, read_positions, path, mentioned)
         else:
             listed = Placement(tuple(network.ids or ()), np.array(network.positions_m) if network.positions_m else None)
         given = {key: value for key in ("edges", "sink", "heads", "heads_m") if (value := getattr(network, key))}
@@ -135,7 +134,7 @@ class Inputs:
 
     def _deploy(self, recorded: RecordedSignal | None, seed: int) -> Deployment:
         network, path = self._network, self._network.links_file
-        from_file = self._read("network.links_file", path, read_links, path, network.channel) if path else None
+        from_file = self._read("links_file", path, read_links, path, network.channel) if path else None
         placement, pairs = self._with_links(self._placement(self._mentioned(from_file, recorded)), from_file)
         ids, positions = list(placement.ids), placement.positions_m
         self._named = bool(ids)
