@@ -114,10 +114,8 @@ def _tossim_rows(path: str, text: str) -> DataTable:
 
 def _with_values(table: DataTable) -> tuple[DataTable, str]:
     """The rows that have a value, and the kind of value: "delivery", "gain" or "loss"."""
-    quantity = next((name for name in ("delivery", "gain", "loss") if name in table.columns), "")
-    if not quantity:
-        names = [*_DELIVERY, _NAMES["gain"][0], _NAMES["loss"][0]]
-        table.require({"delivery": names}, "delivery")
+    quantity = next((name for name in ("delivery", "gain", "loss") if name in table.columns), "delivery")
+    table.require({"delivery": [*_DELIVERY, _NAMES["gain"][0], _NAMES["loss"][0]]}, quantity)
     empty = table.columns[quantity].missing
     if empty.all():
         raise InputError(f"{table.path}: has no value for any link between two different nodes")
