@@ -9,15 +9,8 @@ from matplotlib.axes import Axes
 
 from wsnsim.report.figures.curves import draw_curve, plot_mean_error
 from wsnsim.report.figures.style import finish
-from wsnsim.report.tables.formatting import (
-    TextTable,
-    add_theory,
-    complex_text,
-    footnotes,
-    interval,
-    shown,
-    steady_interval,
-)
+from wsnsim.report.tables import accuracy
+from wsnsim.report.tables.formatting import TextTable, complex_text, interval, shown
 from wsnsim.study.datasets.summary import tidy
 from wsnsim.study.experiments.paper import (
     CONVENTIONAL,
@@ -71,17 +64,6 @@ def _plot_impairments(results: Results, whole: Axes) -> None:
         finish(ax, "Step", "MSD (dB)", loc="upper right", fontsize=6, labelspacing=0.3)
 
 
-def _steady_table(results: Results) -> TextTable:
-    cases = pd.concat([tidy(dataset).assign(case=case) for case, dataset in results.items()])
-    rows = [
-        [row["case"], row["estimator"], shown(row["steady_msd_db"]), steady_interval(row)]
-        for row in cases.to_dict("records")
-    ]
-    table = TextTable("Steady MSD (dB)", ["Case", "Estimator", "Simulated", "95% interval"], rows, footnotes(rows))
-    add_theory(table, cases)
-    return table
-
-
 def paper_tables(results: Results) -> list[TextTable]:
     """The paper's claim comes first, and the table of all cases last."""
     clms = results[FADING].sel(estimator="clms")
@@ -102,8 +84,9 @@ def paper_tables(results: Results) -> list[TextTable]:
         theory = float(pair[0]["theory_msd_db"] - pair[1]["theory_msd_db"])
         gains.append([label, f"about {REPORTED_GAIN_DB:g}", shown(gain.db), interval(gain[1:3]), shown(theory)])
     note = "The paper gives one gain, and does not define the CLMS that it is measured against."
+    cases = pd.concat({case: tidy(dataset) for case, dataset in results.items()}, names=["case"])
     return [
         TextTable("Gain of BC-CLMS (dB)", ["", "Paper", "Simulated", "95% interval", "Theory"], gains, [note]),
         TextTable("Bias of CLMS under fading", ["Entry", "Paper", "Simulated", "Theory"], bias),
-        _steady_table(results),
+        accuracy.of_cases(cases.reset_index("case")),
     ]

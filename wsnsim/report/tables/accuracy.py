@@ -84,6 +84,15 @@ def of_a_sweep(dataset: xr.Dataset, tidy: pd.DataFrame) -> TextTable:
     return table
 
 
+def of_cases(tidy: pd.DataFrame) -> TextTable:
+    """Several results in one table. The first column of ``tidy`` names the case."""
+    columns = {"Simulated": lambda row: shown(row["steady_msd_db"]), "95% interval": steady_interval}
+    table = _table("Steady MSD (dB)", tidy, columns)
+    table.header[:2] = "Case", "Estimator"
+    add_theory(table, tidy)
+    return table
+
+
 def single_runs(dataset: xr.Dataset, tidy: pd.DataFrame) -> list[TextTable]:
     if "steady_msd_median_db" not in tidy or tidy["run_count"].max() < 2:
         return []
