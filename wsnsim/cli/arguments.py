@@ -6,7 +6,6 @@ import sys
 import tomllib
 import traceback
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +69,7 @@ def parse_grid(
         grid[key] = []
         for item in items:
             if ranges.is_range(item):
-                grid[key] += ranges.expand(item, key, partial(must_be_whole, key))
+                grid[key] += ranges.expand(item, key, must_be_whole)
             else:
                 grid[key].append(parse_value(item, key))
     return grid

@@ -1,6 +1,5 @@
 """The ranges that --over takes. Each is in brackets and is not valid TOML, so no value can be taken for one."""
 
-import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -18,7 +17,7 @@ def is_range(text: str) -> bool:
     return bool(re.match(r"\s*\[[^\"'#]*\.\.", text))
 
 
-def expand(text: str, key: str, must_be_whole: Callable[[float], bool]) -> list[int | float]:
+def expand(text: str, key: str, must_be_whole: Callable[[str, float], bool]) -> list[int | float]:
     """The range's values. They are computed in decimal, so that three steps of 0.1 give 0.3."""
     if not (match := _RANGE.fullmatch(text.strip())):
         raise bad_value(text, _FORMS, key)
@@ -38,7 +37,7 @@ def expand(text: str, key: str, must_be_whole: Callable[[float], bool]) -> list[
     exact = _spread(first, last, int(amount), logarithmic=match[3] == "log")
     inner = [_rounded(*exact[place - 1 : place + 2]) for place in range(1, len(exact) - 1)]
     fraction = next((value for value in inner if not _is_whole(value)), None)
-    if fraction is not None and must_be_whole(float(fraction)):
+    if fraction is not None and must_be_whole(key, float(fraction)):
         inner = [value.to_integral_value() for value in exact[1:-1]]
     return list(dict.fromkeys(map(_plain, [first, *inner, last])))
 
@@ -56,7 +55,7 @@ def _rounded(before: Decimal, value: Decimal, after: Decimal) -> Decimal:
 
 
 def _is_whole(value: Decimal) -> bool:
-    return value == math.floor(value)
+    return value == value.to_integral_value()
 
 
 def _plain(value: Decimal) -> int | float:
