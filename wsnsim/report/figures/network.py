@@ -22,19 +22,18 @@ from wsnsim.report.figures.style import (
 )
 
 _ROLES = {"sensor": ("o", 12), "head": ("s", 34), "dedicated head": ("D", 30), "sink": ("*", 130)}
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++++", "oo", "----", "||||", "**", "")
-_FATE_COLORS = (
-    "#0072B2",
-    "#E69F00",
-    "#F0E442",
-    "#D55E00",
-    "#CC79A7",
-    "#009E73",
-    "#56B4E9",
-    "#DDDDDD",
-    "#999999",
-    "#BBAADD",
-    "#F3EBDD",
+_FATE_LOOKS = (  # a colour and a hatch, in the order of the fates
+    ("#0072B2", ""),
+    ("#E69F00", "////"),
+    ("#F0E442", "...."),
+    ("#D55E00", "xxxx"),
+    ("#CC79A7", "\\\\\\\\"),
+    ("#009E73", "++++"),
+    ("#56B4E9", "oo"),
+    ("#DDDDDD", "----"),
+    ("#999999", "||||"),
+    ("#BBAADD", "**"),
+    ("#F3EBDD", ""),
 )
 _OUTLINE: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.5}
 _MOST_BARS = 60
@@ -101,7 +100,7 @@ def plot_fates(dataset: xr.Dataset, ax: Axes) -> Axes:
     starts = np.arange(0, dataset.sizes["node"], -(-dataset.sizes["node"] // _MOST_BARS))
     counts = np.add.reduceat(dataset["fates"].values, starts)
     shares, below = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), np.zeros(len(counts))
-    for fate, share, color, hatch in zip(dataset["fate"].values, shares.T, _FATE_COLORS, _HATCHES, strict=False):
+    for fate, share, (color, hatch) in zip(dataset["fate"].values, shares.T, _FATE_LOOKS, strict=False):
         if share.any():
             style: dict[str, Any] = {"color": color, "hatch": hatch, "linewidth": 0, "edgecolor": "0.2"}
             with rc_context(THIN_HATCHES):
