@@ -80,7 +80,10 @@ class _BaseResult:
 
         Each is an estimator's name or, in a sweep, a dict such as ``{"estimator": "clms", "period_s": 0.1}``.
         """
-        return summary.compare(self.dataset, first, second)
+        found = summary.difference(self.dataset, first, second)
+        if found.trusted is False and found.runs > 1:
+            warn(f"The interval of the difference of {first} from {second} cannot be trusted.")
+        return found
 
     def save(self, path: AnyPath, *, force: bool = False) -> Path:
         """Write it as its suffix says: ``.nc`` (the one that loads again), ``.mat``, ``.csv`` or ``.html``."""
@@ -147,8 +150,7 @@ class Result(_BaseResult):
             raise InputError(f"this result has no figure {figure!r}. {suggest(figure, present)}")
         if label and not figure.startswith("msd"):
             raise InputError('is only for the figures "msd" and "msd-time"', "label")
-        drawn: Axes = present[figure].draw(self.dataset, _axes(ax), *([label] if label else []))
-        return drawn
+        return present[figure].draw(self.dataset, _axes(ax), *([label] if label else []))
 
 
 @explained

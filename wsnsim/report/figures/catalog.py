@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from wsnsim.report.figures import curves, network, sweeps
 from wsnsim.report.tables.conclusion import ends_in_deaths
@@ -52,7 +53,7 @@ def _spends_unevenly(data: xr.Dataset) -> bool:
 
 class Plot(NamedTuple):
     caption: str
-    draw: Callable[..., Any]  # takes the dataset and an ax
+    draw: Callable[..., Axes]  # takes the dataset and an ax
     needs: str = ""  # a variable of the dataset
 
 

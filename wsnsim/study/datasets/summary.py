@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.errors import InputError, suggest, warn
+from wsnsim.core.errors import InputError, suggest
 from wsnsim.scenario.setup import steady_steps_of
 from wsnsim.study.datasets.dataset import DISTANCE, is_recorded, swept_dimensions, with_msd_names
 from wsnsim.study.statistics.intervals import Difference, paired_difference
@@ -51,15 +51,13 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
         last_fifth = data["recorded"].isel(step=slice(-steady_steps_of(data.sizes["step"]), None)).to_pandas()
         summary["series"] = {name: strict(float(values.mean())) for name, values in last_fifth.iterrows()}
     if "energy_j" in data:
-        summary["energy"] = {key: strict(data[key]) for key in _OF_ENERGY} | {
-            "by_use_j": _by_label(data["energy_by_use_j"])
-        }
+        summary["energy"] = {key: strict(data[key]) for key in _OF_ENERGY}
+        summary["energy"]["by_use_j"] = _by_label(data["energy_by_use_j"])
     if is_recorded(dataset):
-        fit = {
+        summary["least_squares"] = {
             "fit": _by_label(data["least_squares_fit"]),
             "prediction_error_db": strict(data["least_squares_error_db"]),
         }
-        summary["least_squares"] = fit
         summary["network"]["sensors"] = data["node"].values.tolist()  # the file decides which they are
     return summary | {"warnings": json.loads(data.attrs["warnings"])}
 
@@ -113,14 +111,6 @@ def _runs_and_trust(dataset: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 def _paired(first: Reals, second: Reals, first_trusted: float, second_trusted: float) -> Difference:
     both = first_trusted * second_trusted
     return paired_difference(first, second, sides_trusted=None if math.isnan(both) else bool(both))
-
-
-def compare(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
-    """The ``difference``, with a warning if it has an interval that cannot be trusted."""
-    found = difference(dataset, first, second)
-    if found.trusted is False and found.runs > 1:
-        warn(f"The interval of the difference of {first} from {second} cannot be trusted.")
-    return found
 
 
 def difference(dataset: xr.Dataset, first: str | Mapping[str, Any], second: str | Mapping[str, Any]) -> Difference:
