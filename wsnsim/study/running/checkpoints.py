@@ -44,9 +44,7 @@ class Checkpoints:
             for name, array in arrays.items():
                 start, stop, part, key = name.split(" ", 3)
                 getattr(found[range(int(start), int(stop))], part)[key] = array
-        for block in sorted(found, key=len, reverse=True):
-            if job.completed.wants(block):
-                job.completed.add(block, found[block])
+        job.completed.reuse(found)
 
     def note(self, job: Job) -> None:
         """Save a finished job now, and an unfinished one as often as takes a twentieth of the time."""

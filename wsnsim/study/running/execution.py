@@ -40,11 +40,9 @@ class Options:
         if self.ci_width_db is not None:
             POSITIVE.check(self.ci_width_db, "ci_width_db")
 
-    @contextlib.contextmanager
-    def start_workers(self, jobs: list[Job]) -> Iterator[Workers]:
+    def start_workers(self, jobs: list[Job]) -> contextlib.AbstractContextManager[Workers]:
         workers = local_workers(jobs, self.workers) if self.scheduler is None else Cluster(self.scheduler)
-        with contextlib.closing(workers):
-            yield workers
+        return contextlib.closing(workers)
 
 
 Progress = Callable[[int, int], None]
@@ -103,10 +101,9 @@ class Execution:
         self._running[self._workers.submit(job, runs)] = job, runs
 
     def _plan(self, job: Job) -> None:
-        before = job.completed.done
         if self._saved:
             self._saved.restore(job)
-        self._done += job.completed.done - before
+        self._done += job.completed.done
         self._waiting += ((job, runs) for runs in job.completed.missing(int(self._task_s / job.seconds_per_run)))
         if job.completed.done == job.runs:
             self._conclude(job)
@@ -143,7 +140,8 @@ class Execution:
         most = min(self._options.max_runs, limits.RUNS // job.setup.data_sets)
         if target_db and runs < most and job.needs_more_runs(target_db):
             job.extend(min(2 * runs, most))
-            self._total, self._done = self._total + job.runs - runs, self._done + job.completed.done - runs
+            self._total += job.runs - runs
+            self._done -= runs  # planning counts those that are kept
             self._plan(job)
         else:
             self._finished.append(job)

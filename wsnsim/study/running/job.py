@@ -33,9 +33,7 @@ class Job:
 
     def extend(self, runs: int) -> None:
         blocks, self.completed = self.completed.blocks, PairwiseSum(range(runs), self.completed.batch)
-        for block, tally in blocks.items():
-            if self.completed.wants(block):
-                self.completed.add(block, tally)
+        self.completed.reuse(blocks)
 
     @cached_property
     def packed(self) -> tuple[bytes, list[type]]:

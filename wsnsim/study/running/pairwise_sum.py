@@ -4,9 +4,7 @@ Rounding depends on the order of a sum. Here the sum over an aligned block of 2^
 its two halves, so workers, chunking and interruptions cannot change a single bit of the result.
 """
 
-import functools
-import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from wsnsim.estimation.tally import Tally
 
@@ -22,10 +20,12 @@ class PairwiseSum:
     def done(self) -> int:
         return sum(map(len, self.blocks))
 
-    def wants(self, block: range) -> bool:
-        """Would this block, made for some other number of runs, be of use?"""
-        fits = block.stop <= self.runs.stop and (len(block) >= self.batch or block.stop == self.runs.stop)
-        return fits and all(block.stop <= other.start or other.stop <= block.start for other in self.blocks)
+    def reuse(self, blocks: Mapping[range, Tally]) -> None:
+        """Of blocks that were made for some other number of runs, add those that are of use, the largest first."""
+        for block in sorted(blocks, key=len, reverse=True):
+            fits = block.stop <= self.runs.stop and (len(block) >= self.batch or block.stop == self.runs.stop)
+            if fits and all(block.stop <= other.start or other.stop <= block.start for other in self.blocks):
+                self.add(block, blocks[block])
 
     def add(self, block: range, tally: Tally) -> None:
         size = len(block)
@@ -49,5 +49,5 @@ class PairwiseSum:
             start = resume
 
     def total(self) -> Tally:
-        in_order = sorted(self.blocks, key=lambda block: block.start)
-        return functools.reduce(operator.add, (self.blocks[block] for block in in_order))
+        first, *rest = sorted(self.blocks, key=lambda block: block.start)
+        return sum((self.blocks[block] for block in rest), self.blocks[first])
