@@ -13,19 +13,13 @@ _ENTRIES_AT_ONCE = 2**18
 
 
 def _iterate(factor: Reals, start: Any, inputs: Any) -> Any:
-    """x(i) = factor x(i − 1) + inputs(i) from x(−1) = start, in log(steps) passes."""
-    values = np.array(inputs, np.result_type(start, inputs))
-    values[0] += factor * start
+    """x(0) … x(steps) of x(i + 1) = factor x(i) + inputs(i) from x(0) = start, in log(steps) passes."""
+    values = np.vstack([start, inputs])
     stride = 1
     while stride < len(values):
         values[stride:] += factor * values[:-stride]
         factor, stride = np.where(np.abs(factor) > 1e-100, factor, 0) ** 2, 2 * stride  # denormals are slow
     return values
-
-
-def _relax(factor: Reals, start: Any, push: Any, steps: int) -> Any:
-    """x(0) … x(steps) of x ← factor x + push, from x(0) = start."""
-    return np.vstack([start, _iterate(factor, start, np.broadcast_to(push, (steps, len(factor))))])
 
 
 def learning_curve(
@@ -48,14 +42,14 @@ def learning_curve(
         change = jumps.get(first, parameter) - parameter
         state = state + pack(np.outer(mean + change, (mean + change).conj()) - np.outer(mean, mean.conj())) @ modes
         parameter = parameter + change
-        means = _relax(shrink, mean + change, mu * recursion.leak * parameter, last - first)
+        means = _iterate(shrink, mean + change, np.broadcast_to(mu * recursion.leak * parameter, (last - first, n)))
         wander, lags = drift * np.arange(first, last), np.zeros((last - first + 1, n))
         if drift:  # what w̃ shares with the walk, just before each update
-            lags = np.vstack([lag, _iterate(shrink, lag, np.outer(mu * recursion.leak * wander + drift, np.ones(n)))])
+            lags = _iterate(shrink, lag, np.outer(mu * recursion.leak * wander + drift, np.ones(n)))
         inputs = recursion.forcing(means[:-1], parameter, lags[:-1], wander) @ modes
         inputs[0 if first else 1 :] += drift * shrink_modes * trace
         states = _iterate(shrink_modes, state, inputs)
-        msd[first:last], mean_error[first:last] = states @ trace, means[1:] @ basis.T
+        msd[first:last], mean_error[first:last] = states[1:] @ trace, means[1:] @ basis.T
         mean, lag, state = means[-1], lags[-1], states[-1]
     return np.maximum(msd, 0), mean_error
 

@@ -74,7 +74,7 @@ def _rayleigh(threshold: Reals, error: Reals, real: bool) -> Reals:
     return np.array([p, y, inverse, yy, beta**2 * inverse + s * inverse_square, inverse_square])
 
 
-def _grid(survival: Survival, step: float, also: Reals, spread: float = 0.0) -> Reals:
+def _grid(survival: Survival, step: float, also: Reals, spread: float) -> Reals:
     """Powers from the least of ``also`` up to where nothing is left, with those of ``also`` among them."""
     coarse = np.geomspace(1, _STRONGEST, 200)
     top = (np.sqrt(coarse[min(int(np.sum(survival(coarse) > 1e-18)), 199)]) + 7 * spread) ** 2
@@ -84,14 +84,11 @@ def _grid(survival: Survival, step: float, also: Reals, spread: float = 0.0) -> 
 
 def _power_moments(survival: Survival | None, error: float) -> tuple[float, float]:
     """The second and fourth moments of the part of h along ĥ, which with no error is |h|."""
-    if error:
-        _, _, (_, second, fourth) = _cells(survival, np.array([1e-7]), error, real=True)
-        return float(second.sum()), float(fourth.sum())
-    if survival is None:
+    if survival is None and not error:
         return 1.0, 1.0
-    edges = _grid(survival, _LOG_STEP, np.array([1e-9]))
-    mass, middle = -np.diff(survival(edges)), np.sqrt(edges[1:] * edges[:-1])
-    return float(mass @ middle), float(mass @ middle**2)
+    weakest = np.array([1e-7 if error else 1e-9])
+    _, _, (_, second, fourth) = _cells(survival, weakest, error, real=True)
+    return float(second.sum()), float(fourth.sum())
 
 
 def _any_law(survival: Survival | None, threshold: Reals, error: float, real: bool) -> Reals:
