@@ -55,8 +55,6 @@ def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Sho
         warn(message)
     if method == SEMI_ANALYTIC:
         closed_form = replace(closed_form, estimators=dict.fromkeys(closed_form.estimators, EstimatorPrediction()))
-    if all(each.complete for each in closed_form.estimators.values()):
-        return closed_form
 
     planner, found = TheoryPlanner(setup, snapshot, closed_form, True), dict(closed_form.estimators)
     for place, note in planner.notes.items():

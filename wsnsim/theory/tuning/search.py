@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -31,11 +30,11 @@ class Choice:
     spread: float = 0.0  # the MSD's standard error, as a share of the MSD
 
 
-def _choice(value: Any, curves: Reals, last: int) -> Choice:
+def _choice(value: float | list[float], curves: Reals, last: int) -> Choice:
     """For the mean over the ``last`` steps of the curves, which have a row for each schedule."""
     means = curves[:, -last:].mean(axis=1)
     spread = means.std(ddof=1) / means.mean() / math.sqrt(len(means)) if len(means) > 1 else 0.0
-    return Choice(np.asarray(value).tolist(), curves.shape[1], float(to_db(means.mean())), float(spread))
+    return Choice(value, curves.shape[1], float(to_db(means.mean())), float(spread))
 
 
 class Tuner:
