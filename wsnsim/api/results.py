@@ -140,8 +140,8 @@ class Result(_BaseResult):
         return dict(zip(data["estimator"].values.tolist(), joules.tolist(), strict=True))
 
     def plot(self, figure: str = "msd", *, ax: "Axes | None" = None, label: str = "") -> "Axes":
-        """Draw "msd", "msd-time", "mean-error", "bias", "map", "fates", "latency", "heads", "energy", "series" or
-        "prediction-error". ``label`` tells apart the learning curves of several results on one ``ax``.
+        """Draw "msd", "msd-time", "msd-bits", "msd-energy", "mean-error", "bias", "map", "fates", "latency", "heads",
+        "energy", "series" or "prediction-error". ``label`` tells apart several results' learning curves on one ``ax``.
         """
         from wsnsim.report.figures.catalog import possible_plots
 
@@ -149,7 +149,7 @@ class Result(_BaseResult):
         if figure not in present:
             raise InputError(f"this result has no figure {figure!r}. {suggest(figure, present)}")
         if label and not figure.startswith("msd"):
-            raise InputError('is only for the figures "msd" and "msd-time"', "label")
+            raise InputError('is only for the learning curves, such as "msd" and "msd-time"', "label")
         return present[figure].draw(self.dataset, _axes(ax), *([label] if label else []))
 
 
@@ -170,7 +170,10 @@ class SweepResult(_BaseResult):
         return {"rows": rows, "warnings": self.warnings}
 
     def plot(self, value: str | None = None, *, x: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the steady MSD, or another column of ``to_dataframe``, against the swept key ``x``."""
+        """Draw the steady MSD, or another column of ``to_dataframe``, against the swept key ``x``.
+
+        "msd-time", "msd-bits" and "msd-energy" draw the points' learning curves instead.
+        """
         from wsnsim.report.figures.sweeps import plot_sweep
 
         return plot_sweep(self.dataset, _axes(ax), value, x)

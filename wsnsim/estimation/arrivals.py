@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.config.rules import of_nodes
 from wsnsim.core.lazy import lazy
@@ -16,8 +17,13 @@ from wsnsim.scenario.setup import Setup
 
 def probe_powers(setup: Setup, cells: Cells) -> Reals:
     """The mean power of each packet's noise-only samples, per unit of noise variance."""
-    samples = normals(setup.scenario.seed, "noise-samples", cells, setup.scenario.link.noise_samples)
+    samples = normals(setup.scenario.seed, "noise-samples", cells, setup.levels[0].link.noise_samples)
     return np.asarray(np.mean(np.abs(setup.scenario.signal.as_values(samples)) ** 2, axis=0))
+
+
+def link_address(sensor: Any, neighbor: Any) -> Any:
+    """In the streams of link noise: the node of a sensor's copy for its n-th neighbour, or with 0 of its own packet."""
+    return sensor + limits.NODES * neighbor
 
 
 class HopGains(NamedTuple):
@@ -30,7 +36,7 @@ class HopGains(NamedTuple):
 
 
 class Arrivals(Windows, ABC):
-    """A network says what its links did to each packet. This adds the sensors' own noise and the weights of age.
+    """A network says what its links did to each packet. This adds the sensors' own noise and the packets' weights.
 
     Every array is worked out only if somebody reads it. Those below are the network's to give, beside the windows'
     ``time_s`` and the packets' ``sender`` and ``age_s``. A packet z has arrived as ``gain`` z + ``noise_scale`` n.
@@ -47,6 +53,7 @@ class Arrivals(Windows, ABC):
     probe_power: Reals  # of its noise-only samples, per unit of noise variance
     rounding_variance: Any  # that quantizers have added to an equalized packet
     last_gain: Complexes  # â of the last hop
+    share_weight: Reals  # only where agents share samples
 
     def __init__(self, setup: Setup, equalized: bool, owner: Integers, bounds: Integers) -> None:
         self.setup = setup
@@ -56,23 +63,24 @@ class Arrivals(Windows, ABC):
 
     @abstractmethod
     def hop_gains(self) -> HopGains | None:
-        """Of equalized packets, before any weight of age."""
+        """Of equalized packets, before any weight."""
 
     @lazy
     def weight(self) -> Any:
-        """Of each packet, for its age; or 1 for all."""
+        """Of each packet, for its age and as a shared sample; or 1 for all."""
         fusion = self.setup.scenario.fusion
-        return fusion.weight(self.age_s) if fusion.age_half_life_s else 1.0
+        weight = fusion.weight(self.age_s) if fusion.age_half_life_s else 1.0
+        return weight * self.share_weight if self.setup.shares_samples else weight
 
     def _distort(self, values: Complexes, cells: Cells, gain: Complexes, noise_scale: Complexes) -> None:
-        """Turn the samples at these addresses into what has arrived of them, in place."""
+        """Turn the samples into what has arrived of them, in place. ``cells`` address their link noise."""
         scenario = self.setup.scenario
         noisy = any(np.any(level.link.noise_variance) for level in self.setup.sample_levels)
         noise = normals(scenario.seed, "link-noise", cells, len(values)) if noisy else np.zeros_like(values)
         distort(values, gain, noise_scale, scenario.signal.as_values(noise))
 
     def _weighted(self, variance: Reals) -> Reals:
-        return variance * self.weight if self.setup.scenario.fusion.age_half_life_s else variance
+        return variance * self.weight if np.ndim(self.weight) else variance
 
     def _with_known(self, link_variance: Reals) -> Reals:
         variance = self._weighted(link_variance)
@@ -81,7 +89,7 @@ class Arrivals(Windows, ABC):
     @lazy
     def data(self) -> Complexes:
         # Scaling a packet by the root of its weight gives it that weight in any least-squares estimator.
-        return self.values * np.sqrt(self.weight) if self.setup.scenario.fusion.age_half_life_s else self.values
+        return self.values * np.sqrt(self.weight) if np.ndim(self.weight) else self.values
 
     @lazy
     def noise_variance(self) -> Reals:

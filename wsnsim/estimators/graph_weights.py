@@ -106,6 +106,20 @@ FIXED_WEIGHTS = UniformWeights, MetropolisWeights, HastingsWeights, GivenWeights
 """A report's weight follows from who is whose neighbour, and never from the data. A subclass's might not."""
 
 
+def neighborhood_weights(rule: Combiner, agents: list[int], degrees: list[int], sensor_noise_variance: Reals) -> Reals:
+    """What the first of the ``agents`` gives itself and the others, its neighbours, under one of the fixed rules."""
+    senders, degree, unknown = np.array(agents), np.array(degrees, float), np.zeros(len(agents))
+    reports = Reports(np.zeros((len(agents), 1, 0), np.complex128), unknown, unknown, degree, degree[1:])
+    if isinstance(rule, AgentWeights):
+        known: dict[str, Any] = {"senders": senders, "neighbors": senders[1:], "random": None}
+        weights = rule.given_to_senders(
+            reports, Context(agents[0], sensor_noise_variance=sensor_noise_variance, **known)
+        )
+    else:
+        weights = rule.weights(reports)
+    return np.asarray(np.maximum(weights, 0) / weights.sum())
+
+
 def _misfit(matrix: Reals) -> float:
     """How far a row's sum is from 1, at most."""
     return float(np.abs(matrix.sum(axis=1) - 1).max())

@@ -107,7 +107,8 @@ _EXACT_ESTIMATE = Unused(
     "ĥ has no error to tell the alarms apart", lambda use: not np.any(use.table.estimation_error_variance)
 )
 _OF_A_TIER = Unused(
-    "the link is a tier's, as a packet keeps those of the sensors' link", lambda use: use.level_index > 0
+    "the link is a tier's, as a packet keeps those of the sensors' link",
+    lambda use: use.level_index > 0 and not use.setup.shares_samples,
 )
 _NOBODY_LEARNS = Unused(
     'no estimator has link_noise_variance = "online"',

@@ -99,9 +99,11 @@ def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool, messa
             message=None if tier.mode == "relay" else message,
         )
         levels.append(level)
+    if tiers and tiers[0].share_samples:  # they cross the links between neighbours, and none crosses the sensors'
+        levels[0] = replace(levels[1], message=None)
     carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]
     noisy = [level.link for level in carrying_samples if np.any(level.link.noise_variance)]
-    return [_with_noise_share(level, noisy[0] if noisy else sensors.link) for level in levels]
+    return [_with_noise_share(level, noisy[0] if noisy else levels[0].link) for level in levels]
 
 
 def _with_noise_share(level: Level, assumed_for: Link) -> Level:

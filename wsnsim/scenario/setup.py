@@ -163,6 +163,10 @@ class Setup:
         """Do any nodes pass on what they receive: heads, or the nodes on a route?"""
         return bool(self.scenario.tiers) or self.scenario.network.routing != "direct"
 
+    @cached_property
+    def shares_samples(self) -> bool:
+        return any(tier.share_samples for tier in self.scenario.tiers)
+
     @property
     def steady_steps(self) -> int:
         return steady_steps_of(self.scenario.steps)

@@ -64,8 +64,12 @@ class AddressedArrivals(Arrivals):
         return self._cells.number.astype(np.int64) * self.setup.period_ns
 
     @lazy
+    def _link_cells(self) -> Cells:
+        return self._cells
+
+    @lazy
     def probe_power(self) -> Reals:
-        return probe_powers(self.setup, self._cells)
+        return probe_powers(self.setup, self._link_cells)
 
     @lazy
     def values(self) -> Complexes:
@@ -75,5 +79,5 @@ class AddressedArrivals(Arrivals):
         if self._rounding:
             self._rounding.round(values.reshape(-1))
         if self._distorted:
-            self._distort(values, self._cells, self.gain, self.noise_scale)
+            self._distort(values, self._link_cells, self.gain, self.noise_scale)
         return values

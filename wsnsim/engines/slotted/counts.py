@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wsnsim.core.arrays import Flags, Integers
+from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.compiling.kernels import kernel
 from wsnsim.core.units import NS_PER_S
 from wsnsim.estimation.tally import Tally
@@ -23,7 +23,7 @@ class SampleCounter:
         _count(arrived, self.age, *totals)
         self._totals += alike * totals
 
-    def tally(self, ends: Integers, transmissions: int) -> Tally:
+    def tally(self, ends: Integers, transmissions: int, step_bits: Reals) -> Tally:
         """``ends`` counts the packets by sensor and fate."""
         age_steps = self._totals[1] / self._setup.scenario.steps + len(self.age) / 2
         sums = {
@@ -31,6 +31,7 @@ class SampleCounter:
             "fates": ends,
             "delivered": ends[:, fates.USED].copy(),
             "transmissions": np.array(transmissions),
+            "sent_bits": np.cumsum(np.append(step_bits, 0.0)),  # nothing is sent after the last reading
             "mean_age_s": age_steps * self._setup.period_ns / NS_PER_S,
         }
         return Tally(sums)

@@ -133,9 +133,14 @@ class _StarBatch:
 
     def tally(self, analog: bool) -> Tally:
         setup, steps, arrivals = self._setup, self._setup.scenario.steps, self._counter.arrivals
-        samples = (setup.recording.row[:, :steps] >= 0).sum(axis=1) if setup.recording else steps
+        samples, in_step = steps, np.full(steps, setup.nodes)
+        if setup.recording:
+            taken = setup.recording.row[:, :steps] >= 0
+            samples, in_step = taken.sum(axis=1), np.pad(taken.sum(axis=0), (0, steps - taken.shape[1]))
         ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
         ends[:, fates.USED] = arrivals
         ends[:, fates.ALARM if analog else fates.FADED] = len(self._runs) * samples - arrivals
-        tally = self._counter.tally(ends, transmissions=ends.sum())
+        tally = self._counter.tally(
+            ends, ends.sum(), 8.0 * setup.frame_bytes(setup.levels[0]) * len(self._runs) * in_step
+        )
         return tally + Tally({"clipping": self._clipping}) if setup.levels[0].rounding else tally

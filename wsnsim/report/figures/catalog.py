@@ -60,6 +60,8 @@ class Plot(NamedTuple):
 OF_A_RUN = {
     "msd": Plot("Learning curves, with 95% bands.", curves.plot_msd),
     "msd-time": Plot("Learning curves against simulated time.", partial(curves.plot_msd, x="time_s")),
+    "msd-bits": Plot("Learning curves against the bits sent.", partial(curves.plot_msd, x="sent_bits"), "sent_bits"),
+    "msd-energy": Plot("Learning curves against the energy spent.", partial(curves.plot_msd, x="spent_j"), "spent_j"),
     "prediction-error": Plot(
         "Mean squared error in predicting the clean recording.", curves.plot_prediction_error, "prediction_error"
     ),
@@ -73,11 +75,14 @@ OF_A_RUN = {
     "energy": Plot("Energy and survival, as means over the runs.", network.plot_energy, "energy_j"),
 }
 # When a figure is drawn. One that a table does not name always is.
+_ON_REQUEST = dict.fromkeys(["msd-bits", "msd-energy"], lambda data: False)  # they serve to compare several results
 _IN_THE_FOLDER: dict[str, Callable[[xr.Dataset], bool]] = {
+    **_ON_REQUEST,
     "msd-time": lambda data: data.attrs["engine"] != "slotted" or "head_msd" in data or "energy_j" in data,
     "latency": lambda data: float(data["mean_latency_s"]) > 0,
 }
 _ON_THE_PAGE: dict[str, Callable[[xr.Dataset], bool]] = {
+    **_ON_REQUEST,
     "msd-time": lambda data: False,  # time is the step, scaled
     "mean-error": lambda data: False,  # the learning curve has its fall, and the bias its end
     "bias": _is_biased,

@@ -27,7 +27,10 @@ from wsnsim.study.datasets.dataset import is_recorded, with_msd_names
 _MOST_ENTRIES = 6
 _SPREAD_POINTS = 100
 _OF_THEORY = "theory_msd", "theory_msd_low", "theory_msd_high", "theory_method"
-OF_A_CURVE = "msd", "msd_low", "msd_high", *_OF_THEORY, "time_s", "diverged_runs", "interval_trusted"
+X_LABELS = {"step": "Step", "time_s": "Time (s)", "sent_bits": "Bits sent by all", "spent_j": "Energy spent by all (J)"}
+OF_A_CURVE = "msd", "msd_low", "msd_high", *_OF_THEORY, *X_LABELS, "diverged_runs", "interval_trusted"
+CURVE_FIGURES = {"msd-time": "time_s", "msd-bits": "sent_bits", "msd-energy": "spent_j"}
+"""The variable that each figure draws the learning curves against."""
 
 
 def _next_style(ax: Axes, points: int) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def plot_msd(dataset: xr.Dataset, ax: Axes, label: str = "", x: str = "step") ->
     for name in data["estimator"].values.tolist():
         text = label if label and data.sizes["estimator"] == 1 else f"{label}, {name}" if label else name
         draw_curve(ax, data.sel(estimator=name), text, x)
-    return finish(ax, "Step" if x == "step" else "Time (s)", metric_label(dataset))
+    return finish(ax, X_LABELS[x], metric_label(dataset))
 
 
 def plot_prediction_error(dataset: xr.Dataset, ax: Axes) -> Axes:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from wsnsim.core.errors import InputError, suggest
-from wsnsim.report.figures.curves import OF_A_CURVE, draw_curve
+from wsnsim.report.figures.curves import CURVE_FIGURES, OF_A_CURVE, X_LABELS, draw_curve
 from wsnsim.report.figures.style import (
     finish,
     kept,
@@ -47,7 +47,7 @@ def _find_variable(dataset: xr.Dataset, value: str | None) -> tuple[xr.Dataset, 
     names = [name for name, array in dataset.items() if set(array.dims) <= allowed and array.dtype.kind in "if"]
     if value not in (None, *names):
         raise InputError(f"the sweep has no number called {value!r}. {suggest(value, names)}", "value")
-    if value is None or value == STEADY:
+    if value is None or value.replace(DISTANCE, "msd") == STEADY:
         return with_msd_names(dataset), STEADY, metric_label(dataset, steady=True)
     if value.replace(DISTANCE, "msd") == BEFORE_DEATH:
         return with_msd_names(dataset), BEFORE_DEATH, f"{metric_label(dataset)},\nbefore the first death"
@@ -91,6 +91,8 @@ def _is_numeric(dataset: xr.Dataset, dimension: str) -> bool:
 
 
 def plot_sweep(dataset: xr.Dataset, ax: Axes, value: str | None = None, x: str | None = None) -> Axes:
+    if value in CURVE_FIGURES and CURVE_FIGURES[value] in dataset:
+        return plot_sweep_curves(dataset, ax, CURVE_FIGURES[value])
     if x not in (None, *swept_dimensions(dataset)):
         raise InputError(f"{x!r} was not swept. {suggest(x, swept_dimensions(dataset))}", "x")
     data, value, ylabel = _find_variable(dataset, value)
@@ -170,17 +172,17 @@ def plot_heat_map(dataset: xr.Dataset, ax: Axes, value: str | None = None, **cho
     return ax
 
 
-def plot_sweep_curves(dataset: xr.Dataset, ax: Axes) -> Axes:
+def plot_sweep_curves(dataset: xr.Dataset, ax: Axes, x: str = "time_s") -> Axes:
     """The learning curves of evenly spaced points, as those of all would be too many."""
     data = kept(with_msd_names(dataset), *OF_A_CURVE)
     points = [pair for pair in _slices(data, swept_dimensions(dataset)) if pair[1]["msd"].notnull().any()]
     points = [pair for pair in points if not (pair[1]["diverged_runs"] > 0).any()] or points
-    shown = min(len(points), max(2, 6 // data.sizes["estimator"]))
+    shown = min(len(points), max(2, 6 // int(data["msd"].notnull().any("step").sum("estimator").max())))
     for place in np.linspace(0, len(points) - 1, shown).round().astype(int):
         setting, point = points[place]
         for name, curve in _slices(point, ["estimator"]):
             if curve["msd"].notnull().any():
                 label = ", ".join(filter(None, [setting, name]))
-                draw_curve(ax, curve.dropna("step", subset=["msd"]), label, "time_s")
+                draw_curve(ax, curve.dropna("step", subset=["msd"]), label, x)
     some = f", for {shown} of {dataset['error'].size:,} points" if shown < dataset["error"].size else ""
-    return finish(ax, f"Time (s){some}", metric_label(dataset), fontsize="x-small", **legend_above(1))
+    return finish(ax, X_LABELS[x] + some, metric_label(dataset), fontsize="x-small", **legend_above(1))

@@ -49,6 +49,8 @@ def _network(summary: dict[str, Any]) -> TextTable:
         facts["Transmissions"] = f"{network['transmissions']:,}"
     if any(network.get("message_fates", {}).values()):
         facts["Estimates sent"] = _counts(network["message_fates"])
+    if network["bits"] and "message_fates" in network:
+        facts["Bits sent in a run"] = f"{network['bits']:,.0f}"
     for key, what in (("clipped", "samples"), ("message_clipped", "estimates")):
         if key in network:
             facts[f"Numbers clipped in {what}"] = f"{network[key]:,} ({shown(network[f'{key}_share'], '.3%')})"

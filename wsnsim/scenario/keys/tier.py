@@ -1,15 +1,17 @@
 """A tier of cluster heads."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
+
+import numpy as np
 
 from wsnsim.core.config.help_text import explained
-from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, Unused, Use
+from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, NO_THEORY, Unused, Use
 from wsnsim.core.config.parameters import Parameters
-from wsnsim.core.config.rules import Count, Flag, Positive, Seconds
+from wsnsim.core.config.rules import Count, Flag, Positive, Rule, Seconds
 from wsnsim.core.errors import InputError
 from wsnsim.estimators.combiners import Combiner, MetropolisWeights, UniformWeights
-from wsnsim.estimators.graph_weights import AgentWeights, NoCooperation
+from wsnsim.estimators.graph_weights import FIXED_WEIGHTS, AgentWeights, NoCooperation
 from wsnsim.radio.delay import FixedOrDrawn, longest_s
 from wsnsim.radio.link import Link
 from wsnsim.radio.mac import Mac
@@ -44,13 +46,24 @@ def _heads_may_change(use: Use) -> bool:
     return bool(failing & heads.union(*(rule.named_nodes() for rule in rules)))
 
 
+def _sharing(value: Any) -> bool | Combiner:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if type(rule := Combiner.resolve(value)) not in FIXED_WEIGHTS or isinstance(rule, NoCooperation):
+        raise ValueError
+    return rule
+
+
+_SHARING = Rule('true, false, or a rule for weights: "uniform", "metropolis", "hastings" or a matrix', _sharing)
+_SHARED = NO_THEORY.but(note="Theory needs each sample to reach one estimate; with {key} it reaches several.")
 _WAITS = ASYNCHRONOUS.but(when=lambda use: use.setup.time_grid.ns(use.table.wait_s or 0))
 _DELAYS = ASYNCHRONOUS.but(when=lambda use: longest_s(use.table.delay_s or 0.0))
 _RELAY = Unused("the tier is a relay, which sends no estimates", lambda use: use.table.mode == "relay")
 _NO_DIFFUSION = Unused('the mode is not "diffusion"', lambda use: use.table.mode != "diffusion")
-_ALONE = Unused(
+_NO_ESTIMATES = Unused(
     'the combiner is "none", which sends nothing', lambda use: isinstance(use.table.combiner, NoCooperation)
 )
+_ALONE = Unused(_NO_ESTIMATES.reason, lambda use: _NO_ESTIMATES.when(use) and not use.table.share_samples)
 _ONE_HEAD = Unused("the tier has one head", _has_one_head)
 _SAME_HEADS = Unused("the heads never change", lambda use: not _heads_may_change(use))
 _ALL_LINKED = Unused(
@@ -70,16 +83,18 @@ class Tier(Parameters):
     """Who the heads are, and who belongs to which. Default: each node joins the nearest marked head."""
     mode: Annotated[Literal["relay", "combine", "diffusion"], ANY_METHOD] = "combine"
     """Heads pass the data up, send their estimates up, or exchange them with neighbouring heads."""
-    every: Annotated[Count, ANY_METHOD, _RELAY, _ALONE] = 1
+    every: Annotated[Count, ANY_METHOD, _RELAY, _NO_ESTIMATES] = 1
     """Estimates are sent once in this many steps."""
-    wait_s: Annotated[Seconds | None, _WAITS, _RELAY, _ALONE] = None
+    wait_s: Annotated[Seconds | None, _WAITS, _RELAY, _NO_ESTIMATES] = None
     """From sending to combining. Default: 0 over links that take no time, else half a period, shared among tiers."""
     combiner: Annotated[Combiner, Combiner.choice(), ANY_METHOD, _RELAY, _ONE_HEAD] = UniformWeights()
     """How the estimates of this tier's heads are combined. Default: their plain mean."""
-    order: Annotated[Order, ANY_METHOD, _NO_DIFFUSION, _ALONE, _ONE_HEAD] = "adapt-then-combine"
+    order: Annotated[Order, ANY_METHOD, _NO_DIFFUSION, _NO_ESTIMATES, _ONE_HEAD] = "adapt-then-combine"
     """In diffusion: combine after the update, before it, or beside it."""
     broadcast: Annotated[Flag, ANY_METHOD, _NO_DIFFUSION, _ALONE, _ONE_HEAD] = False
     """In diffusion, one frame reaches all neighbours, each through its own fading. Otherwise each gets its own."""
+    share_samples: Annotated[bool | Combiner, _SHARING, _SHARED] = False
+    """In diffusion, each sensor sends its samples to its neighbours too. They count by this rule, or with true as 1."""
     feedback: Annotated[Flag, ANY_METHOD] = False
     """Send the combined estimate back down, for the heads to go on from."""
     handover: Annotated[Flag, ANY_METHOD, _SAME_HEADS] = True
@@ -102,6 +117,8 @@ class Tier(Parameters):
             raise InputError(f'needs mode = "combine", not "{self.mode}"; set it to false', "feedback")
         if self.neighbor_range_m and self.mode != "diffusion":
             raise InputError('has no effect unless mode = "diffusion"', "neighbor_range_m")
+        if self.share_samples and not all_are_agents([self]):
+            raise InputError('needs mode = "diffusion" and clustering = "every-node"', "share_samples")
         if isinstance(self.combiner, MetropolisWeights | AgentWeights | NoCooperation) and self.mode != "diffusion":
             raise InputError(f'{self.combiner.kind!r} is for neighbours, so needs mode = "diffusion"', "combiner")
         if isinstance(self.combiner, AgentWeights) and not isinstance(self.clustering, EveryNode):

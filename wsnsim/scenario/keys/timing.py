@@ -28,7 +28,8 @@ def _oldest_sample_ns(use: Use) -> float:
     setup, fusion = use.setup, use.table
     hops = 1 if use.scenario.network.routing == "direct" else setup.nodes
     travel_ns: float = 0
-    for level in setup.sample_levels[1:] if all_are_heads(use.scenario.tiers) else setup.sample_levels:
+    stay = all_are_heads(use.scenario.tiers) and not setup.shares_samples
+    for level in setup.sample_levels[1:] if stay else setup.sample_levels:
         if longest_s(level.delay_s) == math.inf or not level.mac.instantaneous:
             return math.inf
         travel_ns += hops * setup.time_grid.ns(longest_s(level.delay_s))

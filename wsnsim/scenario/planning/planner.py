@@ -12,7 +12,8 @@ from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.errors import bad_value, keys_under
 from wsnsim.core.memory import require_memory
 from wsnsim.core.random.streams import Stream
-from wsnsim.estimators.graph_weights import GivenWeights, NoCooperation
+from wsnsim.estimators.combiners import Combiner
+from wsnsim.estimators.graph_weights import GivenWeights, NoCooperation, neighborhood_weights
 from wsnsim.scenario.levels import LinkMap
 from wsnsim.scenario.setup import Setup
 from wsnsim.topology.clustering import Field
@@ -31,6 +32,7 @@ class Plan:
     heads: list[list[int]] = field(default_factory=list)
     paths: list[dict[int, NodePath | None]] = field(default_factory=list)  # to a head or the sink; None: no route
     neighbors: dict[int, list[int]] = field(default_factory=dict)  # in the diffusion tier
+    sharing: dict[int, dict[int, float]] = field(default_factory=dict)  # see ``TopologyPlanner._sharing``
     unfed: list[set[int]] = field(default_factory=list)  # for each tier, the heads that no sample leads to
 
 
@@ -120,7 +122,8 @@ class TopologyPlanner:
                 self._heads[level] = heads
                 plan.heads.append(heads.tolist())
             elif tiers and tiers[-1].mode == "diffusion":
-                plan.neighbors, members = self._neighbors(members), members[:0]
+                plan.sharing = self._sharing(members, rule) if (rule := tiers[-1].share_samples) else {}
+                plan.neighbors, members = self._neighbors(members, tiers[-1].combiner), members[:0]
             if not len(heads):
                 parents = np.full(len(members), deployment.sink)
             routes = _Routes(self.setup, links, members, np.unique(parents), alive) if len(members) else None
@@ -177,10 +180,21 @@ class TopologyPlanner:
         self._last_round[tier, heads] = round_
         return heads, np.where(np.isin(members, heads), members, parents) if len(heads) else heads
 
-    def _neighbors(self, heads: Integers) -> dict[int, list[int]]:
+    def _sharing(self, agents: Integers, rule: Combiner | bool) -> dict[int, dict[int, float]]:
+        """For each agent, who uses its samples, and with what weight: first itself, and then its neighbours."""
+        neighbors = self._neighbors(agents, rule)
+        sharing = {agent: dict.fromkeys([agent, *others], 1.0) for agent, others in neighbors.items()}
+        if isinstance(rule, Combiner):
+            for user, near in sharing.items():
+                degrees = [len(neighbors[each]) for each in near]
+                weights = neighborhood_weights(rule, list(near), degrees, self.setup.sensor_noise_variance)
+                for agent, weight in zip(near, weights.tolist(), strict=True):
+                    sharing[agent][user] = weight
+        return sharing
+
+    def _neighbors(self, heads: Integers, combiner: Combiner | bool) -> dict[int, list[int]]:
         """Each diffusing head's neighbours, in the order of their numbers."""
         scenario, links = self.setup.scenario, self.link_maps[-1]
-        combiner = scenario.tiers[-1].combiner
         blocks = []
         for first, second in () if isinstance(combiner, NoCooperation) else self._pairs(heads):
             near = ~(self.deployment.distance_m(first, second) > (scenario.tiers[-1].neighbor_range_m or np.inf))

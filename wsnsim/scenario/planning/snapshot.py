@@ -40,6 +40,8 @@ class Snapshot:
         links = []
         for level, (paths, link_map) in enumerate(zip(plan.paths, planner.link_maps, strict=True)):
             hops = {hop for path in paths.values() for hop in itertools.pairwise(path or ())}
+            if level == 0:
+                hops |= {(agent, user) for agent, users in plan.sharing.items() for user in users if user != agent}
             if level == len(plan.heads):
                 hops |= {(head, other) for head, others in plan.neighbors.items() for other in others}
             if hops:

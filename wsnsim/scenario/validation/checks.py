@@ -99,7 +99,7 @@ def _links(setup: Setup) -> None:
                     raise bad_value(link.kind, '"digital": measured links give losses, not a channel gain', "kind")
                 if link.success_probability is not None:
                     raise InputError("cannot be given with measured links; remove it", "success_probability")
-            if setup.deployment.gains_db and links.level is setup.levels[0]:
+            if setup.deployment.gains_db and not prefix:
                 _check_link_for_gains(link)
             if not links.by_distance:
                 link.check_without_distance("success_probability" if links.measured is None else "measurement")
@@ -192,6 +192,9 @@ def _diffusion(setup: Setup) -> None:
             raise InputError(f'{tier.order!r} needs fusion.policy = "periodic"', f"{key}.order")
         if isinstance(combiner, AgentWeights) and index:
             raise InputError(f"{combiner.kind!r} weighs sensors, so needs to be in the first tier", f"{key}.combiner")
-        if isinstance(combiner, GivenWeights) and len(combiner.weights) != setup.nodes:
-            problem = f"has {len(combiner.weights)} rows; expected {setup.nodes}, one for each sensor"
-            raise InputError(problem, f"{key}.combiner.weights")
+        if tier.share_samples and index:
+            raise InputError("is for sensors, so needs to be in the first tier", f"{key}.share_samples")
+        for name, rule in ("combiner", combiner), ("share_samples", tier.share_samples):
+            if isinstance(rule, GivenWeights) and len(rule.weights) != setup.nodes:
+                problem = f"has {len(rule.weights)} rows; expected {setup.nodes}, one for each sensor"
+                raise InputError(problem, f"{key}.{name}.weights")

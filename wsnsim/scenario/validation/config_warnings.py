@@ -187,7 +187,8 @@ def _coarse_steps(setup: Setup) -> Iterator[str]:
     signal = setup.scenario.signal
     roundings = [(level.prefix, level.rounding) for level in setup.sample_levels if level.rounding]
     compensates = any(hasattr(each, "link_noise_variance") for each in setup.scenario.estimators)
-    if not (roundings and compensates and signal.parameter) or all_are_agents(setup.scenario.tiers):
+    stay = all_are_agents(setup.scenario.tiers) and not setup.shares_samples
+    if not (roundings and compensates and signal.parameter) or stay:
         return
     covariances, which = signal.covariances(setup.nodes)
     weakest = np.einsum("kmm->km", covariances).real.min(axis=1)[which]

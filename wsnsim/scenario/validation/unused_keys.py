@@ -53,19 +53,19 @@ def _reason(cases: list[Unused], uses: list[Use]) -> str | None:
 
 def _replaced_by_tiers(setup: Setup) -> Iterator[str]:
     """If every sensor is its own head: the changed keys of the sensors' link, MAC and delay that no tier inherits."""
-    scenario, (sensors, *tiers) = setup.scenario, setup.levels
+    scenario, tiers = setup.scenario, setup.levels[1:]
     if not all_are_heads(scenario.tiers) or scenario.processes:
         return
-    if not any(same(sensors.delay_s, other) for other in (0.0, *(tier.delay_s for tier in tiers))):
+    if not any(same(scenario.timing.delay_s, other) for other in (0.0, *(tier.delay_s for tier in tiers))):
         yield "timing.delay_s"
-    sized = scenario.energy and sensors.mac.payload_bytes  # a head pays for a sample by its size
-    if not sized and sensors.mac not in (IdealMac(), *(tier.mac for tier in tiers)):
+    sized = scenario.energy and scenario.mac.payload_bytes  # a head pays for a sample by its size
+    if not sized and scenario.mac not in (IdealMac(), *(tier.mac for tier in tiers)):
         yield "mac"
     # The sensors must have some link, so a perfect one says nothing.
     others = Link(kind="digital", success_probability=1), *(tier.link for tier in tiers)
     for key, field in Link.model_fields.items():
         known = field.default, *(getattr(other, key) for other in others)
-        if not any(same(getattr(sensors.link, key), value) for value in known) and not _is_still_read(setup, key):
+        if not any(same(getattr(scenario.link, key), value) for value in known) and not _is_still_read(setup, key):
             yield f"link.{key}"
 
 

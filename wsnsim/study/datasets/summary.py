@@ -40,6 +40,7 @@ def summarize(dataset: xr.Dataset) -> dict[str, Any]:
         "network": {
             "packets": int(data["packets"].sum()),
             **{key: strict(data[key]) for key in ("delivery_ratio", "mean_latency_s", "mean_age_s", "transmissions")},
+            "bits": strict(data.get("bits")),
             "latency_quantiles_s": _by_label(data["latency_s"].sel(quantile=[0.5, 0.9, 0.99])),
             "fates": _by_label(data["fates"].sum("node")),
         },

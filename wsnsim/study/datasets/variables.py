@@ -196,6 +196,8 @@ def _add_packets(variables: Variables, setup: Setup, tally: Tally, runs: int) ->
     variables.add("node", node_latency_s=per_count(latency_s, delivered), node_age_s=age_s)
     sent = packets.sum() - sums["fates"][:, WITHHELD].sum()
     variables.add((), transmissions=sums["transmissions"], delivery_ratio=per_count(delivered.sum(), sent))
+    variables.add("step", sent_bits=sums["sent_bits"][:-1] / runs)
+    variables.add((), bits=sums["sent_bits"][-1] / runs)
     variables.add((), mean_latency_s=per_count(latency_s.sum(), delivered.sum()), mean_age_s=mean_age_s)
 
     counts, totals = sums.get("latency_histogram", np.zeros((2, 0)))

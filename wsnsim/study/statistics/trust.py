@@ -182,7 +182,7 @@ def share_of_rough_limit(setup: Setup, snapshot: Snapshot, place: int) -> float:
     """An LMS step size over its rough limit. On raw packets, which have gains of their own, it counts as 1."""
     estimator = setup.scenario.estimators[place]
     assert isinstance(estimator, Lms)
-    raw = not estimator.equalized and setup.scenario.link.kind == "analog"
+    raw = not estimator.equalized and setup.levels[0].link.kind == "analog"
     return 1.0 if raw else float(np.max(estimator.step_size) / _rough_step_limit(setup, snapshot))
 
 
@@ -197,6 +197,8 @@ def _rough_step_limit(setup: Setup, snapshot: Snapshot) -> float:
     if not hops and not all_are_agents(scenario.tiers):
         return math.inf
     arrivals, noise = _arrivals_and_noise(setup, snapshot, hops) if hops else (1.0, 0.0)
+    if hops and setup.shares_samples:  # the agent's own sample counts too, and a rule's weights sum to 1
+        arrivals = arrivals + 1 if scenario.tiers[0].share_samples is True else 1.0
     arrivals *= setup.samples_per_run / (setup.nodes * scenario.steps)
     noise += np.max(scenario.signal.regressor_noise_variance)
     covariances = setup.recording.covariance[None] if setup.recording else scenario.signal.covariances(setup.nodes)[0]

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsnsim.core.arrays import Complexes, Reals
+from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.random.streams import Cells, Stream, normals
 from wsnsim.engines.events.base.hooks import Hooks
 from wsnsim.engines.events.base.node import DrainingNode, Node
 from wsnsim.engines.events.base.scheduling import Environment
+from wsnsim.estimation.arrivals import probe_powers
 from wsnsim.scenario.planning.planner import TopologyPlanner
 from wsnsim.scenario.setup import Setup
 
@@ -33,15 +34,22 @@ class RunContext:
         kind = DrainingNode if energy and (energy.listen_w or energy.sleep_w) else Node
         return kind(number, stream, setup.clock(number, stream), charge_j, setup.length)
 
-    def cells(self, node: int, numbers: ArrayLike) -> Cells:
-        """The addresses of these packets of a node. Each packet has one for each set of data."""
-        return Cells.of(self.sets, node, np.asarray(numbers)[:, None])
+    def cells(self, node: ArrayLike, numbers: ArrayLike) -> Cells:
+        """The addresses of these packets of a node, or of a node each. A packet has one for each set of data."""
+        return Cells.of(self.sets, np.asarray(node)[..., None], np.asarray(numbers)[:, None])
 
-    def noise_draws(self, purpose: str, node: int, numbers: ArrayLike, width: int, repeats: int = 1) -> Complexes:
+    def noise_draws(self, purpose: str, node: ArrayLike, numbers: ArrayLike, width: int, repeats: int = 1) -> Complexes:
         """A row for each packet. For each set of data in turn, it has ``width`` numbers, so many times over."""
         scenario = self.setup.scenario
         draws = scenario.signal.as_values(normals(scenario.seed, purpose, self.cells(node, numbers), width))
-        return draws.T[:, None].repeat(repeats, axis=1).reshape(np.size(numbers), -1)
+        return draws.T[:, None].repeat(repeats, axis=1).reshape(np.size(numbers), len(self.sets) * repeats * width)
+
+    def link_draws(self, node: ArrayLike, numbers: Integers) -> tuple[Complexes, list[float]]:
+        """The ``noise_draw`` and the ``probe_power`` of each of these samples' packets."""
+        setup = self.setup
+        probed = setup.data_sets == 1 and any(each.needs_noise_samples for each in setup.scenario.estimators)
+        powers = probe_powers(setup, self.cells(node, numbers)).tolist() if probed else [1.0] * len(numbers)
+        return self.noise_draws("link-noise", node, numbers, setup.packets_carry_values * (setup.length + 1)), powers
 
     def charges_j(self) -> Reals:
         return np.array([node.charge_j for node in self.nodes])

@@ -65,6 +65,8 @@ class Packet:
     noise_variance: float = 0.0  # q = Σ |g|² σ², as far as the receivers can know it
     noise_gain: float = 0.0  # Σ |g|²
     parts: int = 0  # of each number that a quantizer has rounded: 1 if real, 2 if complex
+    neighbor: int = 0  # if it is a copy for one of its agent's neighbours: which, counted from 1
+    weight: float = 1.0  # that its receiver gives a shared sample
 
     def multiply(self, g: complex) -> None:
         """What the receiver of the last hop does to the values, and so to the noise in them."""

@@ -16,7 +16,7 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.packet import Message, Packet
 from wsnsim.engines.events.medium.quantizing import rounding_variance
-from wsnsim.estimation.arrivals import Arrivals, HopGains, probe_powers
+from wsnsim.estimation.arrivals import Arrivals, HopGains, link_address, probe_powers
 from wsnsim.estimation.operations import Inboxes, Messages, Peers
 from wsnsim.scenario.setup import Setup
 
@@ -46,6 +46,7 @@ class PacketArrivals(Arrivals):
     link_variance = _of_packets("noise_variance", float)
     link_gain = _of_packets("noise_gain", float)
     probe_power = _of_packets("probe_power", float)
+    share_weight = _of_packets("weight", float)
 
     def __init__(
         self, context: RunContext, equalized: bool, owner: Integers, bounds: Integers, used_ns: Integers, packets: Any
@@ -92,13 +93,16 @@ class PacketArrivals(Arrivals):
 class SetArrivals(PacketArrivals):
     """Packets that stand for a sample in each of a run's sets of data."""
 
+    def _cells(self, nodes: Integers) -> Cells:
+        return Cells.of(self._context.sets[:, None], nodes, _column(self._packets, "number", np.int64))
+
     @lazy
-    def _cells(self) -> Cells:
-        return Cells.of(self._context.sets[:, None], self.sender, _column(self._packets, "number", np.int64))
+    def _link_cells(self) -> Cells:
+        return self._cells(link_address(self.sender, _column(self._packets, "neighbor", np.int64)))
 
     @lazy
     def probe_power(self) -> Reals:
-        return probe_powers(self.setup, self._cells).reshape(self.setup.data_sets, self.packets)
+        return probe_powers(self.setup, self._link_cells).reshape(self.setup.data_sets, self.packets)
 
     @lazy
     def values(self) -> Complexes:
@@ -106,8 +110,8 @@ class SetArrivals(PacketArrivals):
         shape = self.setup.length + 1, sets, self.packets
         if self.setup.packets_carry_values or not self.packets:
             return np.array([packet.values for packet in self._packets], np.complex128).reshape(shape[::-1]).T.copy()
-        values = self._context.source.sample(self._cells, np.tile(self.sampled_ns, sets))
-        self._distort(values, self._cells, np.tile(self.gain, sets), np.tile(self.noise_scale, sets))
+        values = self._context.source.sample(self._cells(self.sender), np.tile(self.sampled_ns, sets))
+        self._distort(values, self._link_cells, np.tile(self.gain, sets), np.tile(self.noise_scale, sets))
         return values.reshape(shape)
 
 

@@ -3,6 +3,7 @@
 import itertools
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from wsnsim.engines.events.base.scheduling import ORGANIZE, At, ProcessGenerator
 from wsnsim.engines.events.hierarchy.downlink import Downlink
 from wsnsim.engines.events.hierarchy.registry import HeadRegistry
 from wsnsim.engines.events.hierarchy.routes import RouteBuilder, forwarder
+from wsnsim.engines.events.hierarchy.sharing import send_each, sharing
 from wsnsim.engines.events.processes.sensor import Sensor
 from wsnsim.scenario.planning.planner import Plan
 
@@ -59,6 +61,7 @@ class Reconfiguration:
         for tier in range(len(self._tiers)):
             self._connect_heads(tier, plan)
         self._connect_neighbors(plan)
+        self._connect_sharing(plan)
         if self._downlink:
             self._downlink.connect(plan, self.routes)
         for head in self._registry.everybody():
@@ -103,3 +106,13 @@ class Reconfiguration:
                 head.neighbor_group = self.routes.group(level, None, node, inboxes)
             else:
                 head.neighbor_links = [self.routes.route(level, (node, to), None, inboxes[to]) for to in others]
+
+    def _connect_sharing(self, plan: Plan) -> None:
+        for node, weights in plan.sharing.items():
+            inboxes = {user: self._registry.heads[0][user].receive_sample for user in weights}
+            own = inboxes.pop(node)
+            if self._tiers[0].broadcast and inboxes:
+                send = self.routes.group(0, None, node, inboxes).send
+            else:
+                send = partial(send_each, [self.routes.route(0, (node, to), None, inboxes[to]) for to in inboxes])
+            self._sensors[node].uplink = sharing(self._context, list(weights.values()), own, send)

@@ -9,7 +9,6 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.node import Node
-from wsnsim.estimation.arrivals import probe_powers
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.sampling import ASLEEP, Instants
 
@@ -63,12 +62,8 @@ class SampleStream:
             numbers[[time >= self._setup.duration_ns for _, time in block]] = ASLEEP
         self._latest_number = max(self._latest_number, int(numbers.max()))
         numbers[numbers == ASLEEP] = self._latest_number  # any would do, and a source still has this one
-        cells = self._context.cells(node, numbers)
-        values = self._context.source.sample(cells, self._times_ns(block).repeat(sets))
-        noise_draws = self._context.noise_draws("link-noise", node, numbers, len(values))
-        probed = sets == 1 and any(estimator.needs_noise_samples for estimator in scenario.estimators)
-        powers = probe_powers(self._setup, cells).tolist() if probed else [1.0] * len(block)
-        return zip(values.T.copy().reshape(len(block), -1), noise_draws, powers, strict=True)
+        values = self._context.source.sample(self._context.cells(node, numbers), self._times_ns(block).repeat(sets))
+        return zip(values.T.copy().reshape(len(block), -1), *self._context.link_draws(node, numbers), strict=True)
 
     def _times_ns(self, block: list[tuple[int, int]]) -> Integers:
         """The samples' times as the sensor will meet them: never before its last sample, and within the run."""

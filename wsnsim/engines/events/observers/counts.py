@@ -19,6 +19,8 @@ class Counts:
         self._setup = setup
         self._packets = [0] * setup.nodes
         self._transmissions = 0
+        self._bytes = 0
+        self._bytes_by_step: list[int] = []
         self._clipping: defaultdict[str, Any] = defaultdict(lambda: np.zeros(3))
         self._fates = {  # by kind, node and fate; all nodes share one count of their estimates
             "sample": [[0] * len(FATES) for _ in range(setup.nodes)],
@@ -34,6 +36,10 @@ class Counts:
 
     def on_sent(self, header: Header) -> None:
         self._transmissions += 1
+        self._bytes += header.frame_bytes
+
+    def on_step_ended(self, step: int) -> None:
+        self._bytes_by_step.append(self._bytes)
 
     def on_ended(self, packet: Packet, fate: int) -> None:
         self._fates[packet.kind][packet.node][fate] += 1
@@ -41,6 +47,7 @@ class Counts:
     def add_to(self, tally: Tally) -> None:
         setup, broadcasts = self._setup, self._setup.scenario.fusion.broadcast_every
         counts = {"packets": self._packets, "fates": self._fates["sample"], "transmissions": self._transmissions}
+        counts["sent_bits"] = 8.0 * np.array([*self._bytes_by_step, self._bytes])  # the last is at the run's end
         if setup.scenario.tiers:
             counts["message_fates"] = self._fates["estimate"][0]
         if broadcasts:

@@ -11,17 +11,17 @@ class Tracer:
     def __init__(self, env: Environment) -> None:
         self.frames: list[dict[str, Any]] = []
         self._env = env
-        self._records: dict[tuple[str, int, int], dict[str, Any]] = {}
+        self._records: dict[tuple[str, int, int, int], dict[str, Any]] = {}
 
     @property
     def packets(self) -> list[dict[str, Any]]:
         return list(self._records.values())
 
     def _record(self, packet: Packet) -> dict[str, Any]:
-        return self._records[packet.kind, packet.node, packet.number]
+        return self._records[packet.kind, packet.node, packet.number, packet.neighbor]
 
     def on_sampled(self, packet: Packet) -> None:
-        self._records[packet.kind, packet.node, packet.number] = {
+        self._records[packet.kind, packet.node, packet.number, packet.neighbor] = {
             "packet": len(self._records),
             "kind": packet.kind,
             "node": packet.node,

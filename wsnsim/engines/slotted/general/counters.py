@@ -24,6 +24,11 @@ class PacketCounter:
         self._reached = {paths: np.zeros(paths.visits, np.int64) for paths in all_paths}
         self._complete: Counter[PacketPaths] = Counter()  # steps in which every visit was reached
         self._samples = SampleCounter(setup, len(runs))
+        self._unshared = np.flatnonzero(routing.origins.neighbor == 0)  # one packet for each sensor
+        frame_bits = np.array([8 * setup.frame_bytes(level) for level in setup.levels])
+        bits = frame_bits[routing.table["level"]] * routing.own_frame
+        self._visit_bits = {paths: np.bincount(paths.before, bits[paths.channel], paths.visits) for paths in all_paths}
+        self._step_bits = np.zeros(setup.scenario.steps)
         energy = setup.scenario.energy
         self.energy = EnergyCounter(energy, routing, self._copies) if energy else None
 
@@ -33,8 +38,12 @@ class PacketCounter:
         complete = reached is paths.everywhere or reached.all()
         if complete:
             self._complete[paths] += alike * reached.shape[0] * reached.shape[1]
+            bits = reached.shape[1] * self._visit_bits[paths].sum()
         else:
-            self._reached[paths] += alike * reached.sum(axis=(0, 1))
+            by_step = reached.sum(axis=1)
+            self._reached[paths] += alike * by_step.sum(axis=0)
+            bits = np.einsum("sv,v->s", by_step, self._visit_bits[paths])
+        self._step_bits[first_step : first_step + len(reached)] += alike * bits
         if self.energy:
             self.energy.count(paths, first_step, reached)
         if paths is not self._routing.samples:
@@ -42,7 +51,7 @@ class PacketCounter:
         if complete and paths.routed.all():
             self._samples.age[:] = 0
         else:
-            arrived = np.take(reached, paths.end, axis=2) & paths.routed
+            arrived = np.take(reached, paths.end[self._unshared], axis=2) & paths.routed[self._unshared]
             by_run = arrived.reshape(len(reached), -1, self._routing.setup.nodes).transpose(1, 0, 2)
             self._samples.add(np.ascontiguousarray(by_run), alike)
 
@@ -57,9 +66,10 @@ class PacketCounter:
     def tally(self) -> Tally:
         setup, samples = self._routing.setup, self._routing.samples
         reached = {paths: counts + self._complete[paths] for paths, counts in self._reached.items()}
-        ends = self._fates(samples, reached[samples]).reshape(-1, setup.nodes, len(fates.FATES)).sum(axis=0)
+        ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
+        np.add.at(ends, self._routing.origins.sensor, self._fates(samples, reached[samples]))
         frames = (counts[paths.before] * self._routing.own_frame[paths.channel] for paths, counts in reached.items())
-        tally = self._samples.tally(ends, transmissions=sum(each.sum() for each in frames))
+        tally = self._samples.tally(ends, sum(each.sum() for each in frames), self._step_bits)
         if setup.scenario.tiers:
             tally.sums["message_fates"] = np.zeros(len(fates.FATES), np.int64)
         for transfer in self._routing.transfers:

@@ -52,6 +52,15 @@ class Round(NamedTuple):
     way_down: Any = None  # for agents, the first of those as a round of its own
 
 
+class Origins(NamedTuple):
+    """Whose sample each packet is. A copy that an agent shares is for one ``neighbor``, counted from 1."""
+
+    plan: Integers
+    sensor: Integers
+    neighbor: Integers
+    weight: Reals
+
+
 class DeliveryPoints(NamedTuple):
     """Where centers take the sensors' samples, in the order of the centers. A relayed sample has several."""
 
@@ -74,6 +83,7 @@ class RoutingArrays:
         self._main: list[int] = []  # the centers whose estimates make a plan's learning curve
         self._samples: list[list[int]] = []  # the channels along each sample's path
         self._routed: list[bool] = []
+        self._origins: list[tuple[int, int, int, float]] = []  # as in ``Origins``
         self._deliveries: list[tuple[int, int, int, int]] = []  # center, packet, hops so far, hops from the last center
         self._reports: defaultdict[int, list[_Message]] = defaultdict(list)  # by tier
         self._downlinks: defaultdict[int, list[_Message]] = defaultdict(list)  # by sender
@@ -93,6 +103,7 @@ class RoutingArrays:
         plan_bounds = np.searchsorted(self.center_plan, np.arange(self.plans + 1))
         self.readings = Readings(np.arange(self.centers), share, plan_bounds, np.zeros(self.plans, np.int64))
         self.samples = PacketPaths(self._samples, self._routed, self.table)
+        self.origins = Origins(*map(np.array, zip(*self._origins, strict=True)))
         self.deliveries = self._delivery_points()
         self.rounds = self._rounds()
         self.transfers = [each for round_ in self.rounds.values() for each in (round_.reports, *round_.feedback)]
@@ -111,7 +122,7 @@ class RoutingArrays:
         for tier, heads in enumerate(plan.heads):
             for node in heads:
                 self._centers[number, tier, node] = len(self._centers)
-        self._add_samples(number, plan)
+        (self._add_shared_samples if plan.sharing else self._add_samples)(number, plan)
         for tier, settings in enumerate(self.setup.scenario.tiers):
             if settings.mode == "combine":
                 self._add_reports(number, plan, tier)
@@ -142,6 +153,18 @@ class RoutingArrays:
                 level += 1
             self._samples.append(channels)
             self._routed.append(not relayed)
+            self._origins.append((number, sensor, 0, 1.0))
+
+    def _add_shared_samples(self, number: int, plan: Plan) -> None:
+        for sensor, weights in plan.sharing.items():
+            for neighbor, (user, weight) in enumerate(weights.items()):
+                channels = self._channels.along(number, 0, (sensor, user)) if neighbor else []
+                self._deliveries.append(
+                    (self._center(number, 0, user), len(self._samples), len(channels), len(channels))
+                )
+                self._samples.append(channels)
+                self._routed.append(True)
+                self._origins.append((number, sensor, neighbor, weight))
 
     def _add_reports(self, number: int, plan: Plan, tier: int) -> None:
         feedback, level = self.setup.scenario.tiers[tier].feedback, tier + 1
@@ -171,7 +194,8 @@ class RoutingArrays:
         linked = np.flatnonzero(own_hops)
         hops[linked] -= self.table["analog"][samples.channel[visit[linked] - samples.packets]]
         bounds = np.searchsorted(center, np.arange(self.centers + 1))
-        return DeliveryPoints(center, *np.divmod(packet, self.setup.nodes), visit, samples.visit(packet, hops), bounds)
+        plan, sensor = self.origins.plan[packet], self.origins.sensor[packet]
+        return DeliveryPoints(center, plan, sensor, visit, samples.visit(packet, hops), bounds)
 
     def _rounds(self) -> dict[int, Round]:
         """By tier, from the bottom up."""
@@ -202,9 +226,9 @@ def _own_frames(setup: Setup, table: ChannelTable) -> Flags:
     """The channels on which a packet takes a frame. A broadcast's frame counts on its longest channel."""
     tiers, own = setup.scenario.tiers, np.ones(len(table), bool)
     if tiers and tiers[-1].mode == "diffusion" and tiers[-1].broadcast:
-        shared = np.flatnonzero(table["level"] == len(tiers))
+        shared = np.flatnonzero((table["level"] == len(tiers)) | setup.shares_samples)
         shared = shared[np.argsort(-table["distance_m"][shared], kind="stable")]
-        senders = table["plan"][shared] * len(setup.deployment.ids) + table["sender"][shared]
+        senders = np.column_stack([table[key][shared] for key in ("plan", "level", "sender")])
         own[shared] = False
-        own[shared[np.unique(senders, return_index=True)[1]]] = True
+        own[shared[np.unique(senders, return_index=True, axis=0)[1]]] = True
     return own

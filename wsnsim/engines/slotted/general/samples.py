@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Flags, Integers
+from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.compiling.kernels import kernel
 from wsnsim.core.lazy import lazy
 from wsnsim.core.random.streams import Cells
 from wsnsim.engines.slotted.arrivals import AddressedArrivals
 from wsnsim.engines.slotted.general.medium import PathDistortion
 from wsnsim.engines.slotted.general.routing import DeliveryPoints, RoutingArrays
-from wsnsim.estimation.arrivals import HopGains
+from wsnsim.estimation.arrivals import HopGains, link_address
 from wsnsim.sensing.source import SampleSource
 
 
@@ -32,7 +32,7 @@ class SampleWindows:
         taken = np.zeros((len(steps), 1, self._setup.nodes), bool)
         rows = recording.row[:, steps.start : steps.stop].T
         taken[: len(rows), 0] = rows >= 0
-        return np.tile(taken, self._routing.plans)
+        return taken.take(self._routing.origins.sensor, axis=2)
 
     def arrivals(
         self, steps: range, reached: Flags, distortion: PathDistortion | None, equalized: bool
@@ -75,6 +75,23 @@ class _RoutedArrivals(AddressedArrivals):
     @lazy
     def step(self) -> Integers:
         return np.repeat(self.steps, len(self.owner) // len(self.steps))
+
+    @lazy
+    def _packet(self) -> Integers:
+        """Each one's number among the paths."""
+        paths = self.routing.samples
+        return np.append(np.arange(paths.packets), paths.packet)[self.places % paths.visits]
+
+    @lazy
+    def share_weight(self) -> Reals:
+        return self.routing.origins.weight[self._packet]
+
+    @lazy
+    def _link_cells(self) -> Cells:
+        if not self.setup.shares_samples:
+            return self._cells
+        run, node, number = self._cells
+        return Cells.of(run, link_address(node, self.routing.origins.neighbor[self._packet]), number)
 
     def hop_gains(self) -> HopGains | None:
         """Follows each packet back to its sensor."""
