@@ -155,6 +155,14 @@ def windows_of(scenario, **options):
     return list(Spy.seen)
 
 
+def samples_of(scenario):
+    """The regressors and the measurements of a synchronous scenario's sensors, by run, step and sensor."""
+    nodes = setup_of(scenario).nodes
+    star = {"network": {"nodes": nodes}, "link": PERFECT, "tiers": []}
+    windows, shape = windows_of(scenario.replace(star, estimators=[Spy()])), (scenario.runs, scenario.steps, nodes)
+    return stacked(windows, "regressors").reshape(*shape, -1), stacked(windows, "measurements").reshape(shape)
+
+
 def stacked(windows, name):
     return np.concatenate([getattr(window, name) for window in windows])
 

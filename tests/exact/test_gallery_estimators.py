@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import wsnsim
-from tests.support import assert_close, ring, run, script
+from tests.support import assert_close, assert_mean, ring, run, samples_of, script
 
 FILTERS = script("five_filters.py")
 SETTINGS = {
@@ -84,3 +84,32 @@ def test_the_normalized_estimator_is_bc_clms_with_a_smaller_step_at_a_constant_n
     own = script("own_estimator.py")["NormalizedBcClms"](step_size=0.03)
     keys = {"noise_variance": 0.5, "packets_per_update": 4}
     np.testing.assert_allclose(own.fit(*data, **keys), wsnsim.BcClms(step_size=0.02).fit(*data, **keys), atol=1e-12)
+
+
+def test_weights_that_know_the_link_equal_a_plain_loop_over_fading_links():
+    """Six agents stand 50 m apart in a ring, and each hears the next on either side."""
+    runs, step_size, link_noise, truth = 400, 0.1, 0.004, np.array([0.5, -0.5j])
+    scenario = wsnsim.Scenario(
+        signal={"parameter": truth, "noise_variance": [0.01, 0.1] * 3},
+        network={"layout": "circle", "nodes": 6, "size_m": 100},
+        link={"range_m": 70, "transmit_power_w": 1, "reference_distance_m": 50, "noise_variance": link_noise},
+        tiers=[{"mode": "diffusion", "clustering": "every-node", "neighbor_range_m": 60}],
+        estimators=[wsnsim.Clms(step_size=step_size)],
+        runs=runs,
+        steps=80,
+    ).replace({"tiers.0.combiner": script("diffusion_over_fading.py")["LinkAware"](step_size=step_size)})
+    random, (u, d) = np.random.default_rng(0), samples_of(scenario)
+    own_noise, w, msd = step_size**2 * np.array([0.01, 0.1] * 3), np.zeros((runs, 6, 2), complex), []
+    for i in range(scenario.steps):
+        w = w + step_size * u[:, i].conj() * (d[:, i] - (u[:, i] * w).sum(axis=-1))[..., None]
+        weights, total = 1 / own_noise, w / own_noise[:, None]
+        for side in (-1, 1):
+            power = random.exponential(size=(runs, 6))
+            noise = link_noise / power
+            weight = (power >= (50 / 70) ** scenario.link.path_loss_exponent) / (np.roll(own_noise, side) + noise)
+            error = np.sqrt(noise / 2)[..., None] * (random.normal(size=(runs, 6, 2, 2)) @ [1, 1j])
+            weights, total = weights + weight, total + weight[..., None] * (np.roll(w, side, axis=1) + error)
+        w = total / weights[..., None]
+        msd.append((abs(w - truth) ** 2).sum(axis=-1).mean(axis=1))
+    steady = run(scenario, engine="slotted")["run_steady_msd"].values[0]
+    assert_mean(steady - np.mean(msd[-16:], axis=0), 0)
