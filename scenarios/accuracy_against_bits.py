@@ -72,8 +72,8 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout=
 for algorithm in algorithms:
     result = wsnsim.run(ring.replace(estimators=[algorithm]), theory=False)
     data = result.dataset.isel(estimator=0)
-    needed = data["sent_bits"][data["msd"] < 1e-3].min()
-    print(f"{algorithm.name}: {data['steady_msd_db']:.1f} dB; reaches -30 dB after {needed:,.0f} bits")
+    needed = data["sent_bits"][data["msd"] < 10**-2.5].min()
+    print(f"{algorithm.name}: {data['steady_msd_db']:.1f} dB; reaches -25 dB after {needed:,.0f} bits")
     result.plot(ax=left)
     result.plot("msd-bits", ax=right).set_xscale("log")
 right.label_outer()

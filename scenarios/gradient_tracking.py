@@ -62,7 +62,7 @@ class Offsets(wsnsim.Source):
             yield np.full(500, self.size * np.cos(2 * np.pi * node / 20))
 
 
-ring = wsnsim.Scenario.load("diffusion", {"tiers.0.neighbor_range_m": 20}, runs=100, steps=1200)
+ring = wsnsim.Scenario.load("diffusion", {"tiers.0.neighbor_range_m": 20}, runs=20, steps=1200)
 algorithms = [[wsnsim.Clms(name="diffusion", step_size=0.01)], [GradientTracking(step_size=0.01)]]
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
 for ax, (title, size) in zip(axes, {"The agents agree": 0, "Each agent has an offset": 0.3}.items(), strict=True):

@@ -201,6 +201,7 @@ CHANGES = [
     ("tiers.0.every", 3, [*MODES, "no cooperation"]),
     ("tiers.0.order", "consensus", [*MODES, "lone diffusion", "no cooperation"]),
     ("tiers.0.broadcast", True, ["agents", "combine", "lone diffusion", "no cooperation"]),
+    ("tiers.0.share_samples", True, ["agents"]),
     ("tiers.0.wait_s", 0.3, MODES),
     ("tiers.0.combiner", "information", [*MODES, "one head"]),
     ("tiers.0.feedback", True, ["combine"]),

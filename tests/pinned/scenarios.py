@@ -318,6 +318,7 @@ ASYNCHRONOUS = {
         "tiers": [clusters(mode="relay", own_radio=False, link={"range_m": 150, "noise_variance": 0.02})],
         "fusion.broadcast_every": 5,
     },
+    "shared-samples": {"tiers": agents(share_samples="metropolis"), "estimators": ALL},
     "late-reports": {"tiers": [clusters(delay_s=kind("exponential", mean_s=0.7))]},
     "data-draws": {
         "data_draws": 3,

@@ -111,7 +111,7 @@ def test_each_figure_draws_on_the_ax_that_it_is_given(named, figure):
     ax = Figure().add_subplot()
     assert named[0].plot(figure, ax=ax) is ax
     assert ax.has_data() and ax.get_xlabel()
-    assert (named[1] / f"{figure}.svg").exists()
+    assert (named[1] / f"{figure}.svg").exists() != (figure in ("msd-bits", "msd-energy"))  # which are on request
 
 
 def test_the_curve_drawn_is_the_results_own_in_db():

@@ -74,9 +74,6 @@ class Radio(Protocol):
         """
 
 
-_COSTS_NOTHING = Unused(
-    "sending takes no time, and energy is not counted", lambda use: use.table.instantaneous and not use.scenario.energy
-)
 _NOTHING_TO_DROP = Unused(
     "queue_packets is 0 or not given, which leaves no choice", lambda use: not use.table.queue_packets
 )
@@ -106,8 +103,8 @@ class Mac(Plugin, permits=RANDOM_TIMING):
     overhead_bytes: ClassVar[NonNegativeInt] = 0
     """Set in a subclass: the bytes of headers that each frame adds to its payload. Default: 0."""
 
-    payload_bytes: Annotated[int, integer(1, 1_000_000), ANY_METHOD, _COSTS_NOTHING] | None = None
-    """Sets airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
+    payload_bytes: Annotated[int, integer(1, 1_000_000), ANY_METHOD] | None = None
+    """Sets bits, airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
     bit_rate_bps: Annotated[float, number(1, 1e9), ASYNCHRONOUS] | None = None
     """Bits sent in a second. Default: 250,000, except that the ideal MAC then takes no time at all."""
     queue_packets: Annotated[int, integer(0, 1_000_000_000), ANY_METHOD] | None = None
