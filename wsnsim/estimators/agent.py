@@ -29,7 +29,6 @@ class Inbox(NamedTuple):
     """The variance of the noise that links and quantizers have left in each of its floats, after equalizing."""
 
 
-@explained
 class Agent(Estimator):
     """The base of estimators that choose what they send to other heads, and merge what arrives.
 

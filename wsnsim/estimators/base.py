@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, MULTI_HOP, NO_THEORY
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import TEXT
@@ -25,7 +24,6 @@ OTHER_ALGORITHM = NO_THEORY.but(note="Theory covers clms, bc-clms and convention
 _NOT_THE_STAR = MULTI_HOP.but(when=lambda use: use.scenario.signal.recording and asks_for_context(use.table.update))
 
 
-@explained
 class Estimator(Plugin, permits=(OTHER_ALGORITHM, _NOT_THE_STAR)):
     """The base of algorithms that estimate the parameter from packets.
 

@@ -36,7 +36,6 @@ class Reports(NamedTuple):
 _OWN_WEIGHTS = NO_THEORY.but(note="Theory needs weights that do not depend on the estimates; those of {key} may.")
 
 
-@explained
 class Combiner(Plugin, permits=_OWN_WEIGHTS):
     """The base of rules that make one estimate of the estimates of several heads.
 

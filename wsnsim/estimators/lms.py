@@ -7,7 +7,6 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiling.kernels import entries, inline, kernel, scratch
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD
 from wsnsim.core.config.rules import NonNegative, PerNode, PositivePerNode
 from wsnsim.core.errors import bad_value
@@ -39,7 +38,6 @@ class Lms(CompiledEstimator):
         return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
 
 
-@explained
 class Clms(Lms, permits=ANY_METHOD):
     """Centralized least mean squares: each update steps down the gradient of its packets' squared errors.
 
@@ -50,7 +48,6 @@ class Clms(Lms, permits=ANY_METHOD):
     kind = "clms"
 
 
-@explained
 class BcClms(Compensating, Lms, permits=ANY_METHOD):
     """Bias-compensated CLMS: it takes out the pull towards zero that link noise gives the estimate.
 
@@ -60,7 +57,6 @@ class BcClms(Compensating, Lms, permits=ANY_METHOD):
     kind = "bc-clms"
 
 
-@explained
 class ConventionalClms(Lms, permits=ANY_METHOD):
     """CLMS on packets as they are received, with no equalizer and no alarm: a baseline that ignores fading."""
 
@@ -68,7 +64,6 @@ class ConventionalClms(Lms, permits=ANY_METHOD):
     equalized = False
 
 
-@explained
 class Nlms(CompiledEstimator, permits=OTHER_ALGORITHM):
     """Normalized LMS: the step is divided by the power of the update's regressors.
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiling.kernels import kernel
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD
 from wsnsim.core.config.rules import NonNegative, number
 from wsnsim.estimators.base import OTHER_ALGORITHM
@@ -62,7 +61,6 @@ class LeastSquares(CompiledEstimator):
         return _rls(*state, self.forgetting_factor, windows.data, q, windows.bounds, windows.owner)
 
 
-@explained
 class Rls(LeastSquares, permits=OTHER_ALGORITHM):
     """Recursive least squares: the best fit of all packets so far, in which older ones count less.
 
@@ -72,7 +70,6 @@ class Rls(LeastSquares, permits=OTHER_ALGORITHM):
     kind = "rls"
 
 
-@explained
 class BcRls(Compensating, LeastSquares, permits=OTHER_ALGORITHM):
     """Bias-compensated RLS: the link noise's share is taken out of the matrix Φ.
 

@@ -7,14 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, RANDOM_TIMING
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import REAL, SECONDS, Interval, PerNode, Rule, Seconds, Text, number
 from wsnsim.core.errors import InputError, bad_value, suggest
 
 
-@explained
 class Delay(Plugin, permits=RANDOM_TIMING):
     """The base of distributions of delay. Each packet draws its own on each hop.
 

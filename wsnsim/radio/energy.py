@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, NO_TIERS, RANDOM, Unused, Use
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import POSITIVE, Decibels, NonNegative, PerNode, Positive, number
@@ -11,7 +10,6 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.radio.mac import Csma
 
 
-@explained
 class Energy(Plugin, permits=RANDOM):
     """The base of energy models, which say what radio work costs.
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, NO_THEORY, RANDOM, REDRAWS_LINKS, Excludes, Unused, Use
 from wsnsim.core.config.parameters import Parameters, same
 from wsnsim.core.config.rules import (
@@ -116,7 +115,6 @@ _NOBODY_LEARNS = Unused(
 )
 
 
-@explained
 class Link(Parameters):
     """The radio link of each node: its range, its fading and its noise.
 

@@ -4,7 +4,6 @@ import os
 from functools import cached_property
 from typing import Any, Self
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.scenario.keys.settings import Overrides, Settings
 from wsnsim.scenario.loading import read_scenario_table
 from wsnsim.scenario.overrides import apply_overrides
@@ -13,7 +12,6 @@ from wsnsim.scenario.setup import Setup
 from wsnsim.scenario.validation.checks import check_setup
 
 
-@explained
 class Scenario(Settings):
     """A complete, validated description of a simulation. Files that it names are read when it is made.
 

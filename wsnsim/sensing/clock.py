@@ -7,7 +7,6 @@ from typing import Annotated
 
 import numpy as np
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, REDRAWS_TIMES, Unused, Use
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import Interval, PerNode, number, of_node
@@ -18,7 +17,6 @@ from wsnsim.core.units import NS_PER_S, to_ns
 TrueTime = Callable[[int], int]
 
 
-@explained
 class Clock(Plugin, permits=REDRAWS_TIMES):
     """The base of clock models, which say how a node's time differs from true time.
 

@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import REAL, TEXT, FilePath, Flag, NodeIds, Positive, Rule, Text, integer
@@ -25,7 +24,6 @@ _TIME = Rule(
 _CODE = Rule("a number or a word", lambda value: (TEXT if isinstance(value, str) else REAL).parse(value))
 
 
-@explained
 class Recording(Parameters):
     """Real measurements in place of the synthetic signal: a table with a row for each reading of each node, or with a
     column for each node.

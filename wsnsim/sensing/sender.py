@@ -38,7 +38,6 @@ class Sample:
         return replace(self, **values)
 
 
-@explained
 class Sender(Plugin, permits=LOOKS_AT_DATA):
     """The base of rules by which a sensor sends, alters or withholds each sample.
 

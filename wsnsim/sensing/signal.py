@@ -10,7 +10,6 @@ import numpy as np
 
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, NO_THEORY, Excludes, Unused
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import (
@@ -91,7 +90,6 @@ class Impulses(Parameters):
     """Of an impulse. Their mean power is probability × variance."""
 
 
-@explained
 class Signal(Parameters):
     """What the sensors measure: d = u w° + v.
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes, Integers, Reals
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import NO_THEORY
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.random.streams import Cells
@@ -23,7 +22,6 @@ class SampleSource(Protocol):
         """A row for each time, in one run or each in its own; or a single row, if the parameter is constant."""
 
 
-@explained
 class Source(Plugin, permits=NO_THEORY):
     """The base of signals of your own, with a known truth: sensors measure d = u w° + v.
 

@@ -71,7 +71,6 @@ _ROUNDS = ASYNCHRONOUS.but(when=lambda use: use.table.round_steps and use.table.
 _SAME_HEADS = Unused("the rule chooses the same heads in every round", lambda use: not rotates(use.table))
 
 
-@explained
 class Clustering(Plugin, permits=RANDOM):
     """The base of rules that choose cluster heads, the nodes that gather the samples of those around them.
 

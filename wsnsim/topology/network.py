@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from wsnsim.core import limits
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import (
     ANY_METHOD,
     MULTI_HOP,
@@ -96,7 +95,6 @@ _NO_USE = Unused("no tier's clustering takes them as heads", _ignores_dedicated_
 _NO_CONTENTION = Unused("frames take no time below the top tier, which has one channel as it is", _merges_no_channels)
 
 
-@explained
 class Network(Parameters):
     """Where the nodes stand and which can reach which. Give positions, a layout, links, or just ``nodes``."""
 

@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-from wsnsim.core.config.parameters import Parameters
+from pydantic import BaseModel
 
 HEADING = "\n\nAttributes:\n"
 INTERNAL = "Internal: "
@@ -24,10 +24,10 @@ Class = TypeVar("Class", bound=type)
 def explained(cls: Class) -> Class:
     """Ends the class's docstring with its fields and what they mean. The manual's pages are made from that too."""
     notes = {name: note for base in reversed(cls.__mro__) for name, note in notes_in(base)}
-    if issubclass(cls, Parameters):
+    if issubclass(cls, BaseModel):
         keys = dict(_notes_on_keys(cls))
         notes = keys | {name: note for name, note in notes.items() if name not in keys}
-    if issubclass(cls, Parameters | tuple) or dataclasses.is_dataclass(cls):
+    if issubclass(cls, BaseModel | tuple) or dataclasses.is_dataclass(cls):
         cls.__signature__ = _without_types(inspect.signature(cls))  # type: ignore[union-attr]
     entries = [
         _ENTRY.fill(f"{name}: {' '.join(note.split())}")
@@ -58,7 +58,7 @@ def _class_bodies(module: str) -> dict[str, list[ast.stmt]]:
     return {each.name: each.body for each in ast.parse(source).body if isinstance(each, ast.ClassDef)}
 
 
-def _notes_on_keys(table: type[Parameters]) -> Iterator[tuple[str, str]]:
+def _notes_on_keys(table: Any) -> Iterator[tuple[str, str]]:
     for key, field in table.model_fields.items():
         note = f"{field.description or ''} Takes {table.allowed(key)}."
         if field.is_required():
@@ -70,13 +70,13 @@ def _notes_on_keys(table: type[Parameters]) -> Iterator[tuple[str, str]]:
 
 def _is_plain(default: Any) -> bool:
     """Whether a default is worth printing. A key's docstring describes any other default in words."""
-    return default not in (None, (), "") and not isinstance(default, Parameters)
+    return default not in (None, (), "") and not isinstance(default, BaseModel)
 
 
 def _without_types(signature: inspect.Signature) -> inspect.Signature:
     """The signature without annotations, which would fill a screen, and which the help text gives in words."""
     keys = [
-        key.replace(annotation=key.empty, default=... if isinstance(key.default, Parameters) else key.default)
+        key.replace(annotation=key.empty, default=... if isinstance(key.default, BaseModel) else key.default)
         for key in signature.parameters.values()
         if key.kind is not key.VAR_POSITIONAL
     ]

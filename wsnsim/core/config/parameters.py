@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
+from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import Excludes
 from wsnsim.core.config.rules import Rule
 from wsnsim.core.errors import InputError, bad_value, listing, suggest
@@ -26,6 +27,11 @@ class Parameters(BaseModel):
         arbitrary_types_allowed=True,
         use_attribute_docstrings=True,
     )
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if cls.__module__.startswith("wsnsim."):
+            explained(cls)
 
     def __init__(self, /, *unnamed: Never, **values: Any) -> None:
         if unnamed:

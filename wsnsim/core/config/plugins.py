@@ -54,6 +54,7 @@ class Plugin(Parameters):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
         forget_locals(cls)
         if Plugin in cls.__bases__ or (cls.built_in() and "kind" not in vars(cls)):
             return

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, Excludes, Unused, Use
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import FractionPerNode, Positive, PositivePerNode
@@ -35,7 +34,6 @@ CERTAIN_LOSSES = Unused("success_probability leaves nothing to chance", _losses_
 _NO_FADING = Unused('the fading is "none"', lambda use: use.table.kind == "none" and use.table.built_in())
 
 
-@explained
 class Fading(Plugin, permits=_WITHOUT_SURVIVAL):
     """The base of fading laws: the distribution of the random coefficient h by which a channel scales a packet.
 

@@ -79,7 +79,6 @@ _NOTHING_TO_DROP = Unused(
 )
 
 
-@explained
 class Mac(Plugin, permits=RANDOM_TIMING):
     """The base of medium access protocols, which decide when a node may send on a channel that it shares.
 
@@ -104,7 +103,7 @@ class Mac(Plugin, permits=RANDOM_TIMING):
     """Set in a subclass: the bytes of headers that each frame adds to its payload. Default: 0."""
 
     payload_bytes: Annotated[int, integer(1, 1_000_000), ANY_METHOD] | None = None
-    """Sets bits, airtime and energy. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
+    """Sets the frame's size. Default: what u and d take, at 32 bits a real number or at the quantizer's bits."""
     bit_rate_bps: Annotated[float, number(1, 1e9), ASYNCHRONOUS] | None = None
     """Bits sent in a second. Default: 250,000, except that the ideal MAC then takes no time at all."""
     queue_packets: Annotated[int, integer(0, 1_000_000_000), ANY_METHOD] | None = None

@@ -4,12 +4,10 @@ from abc import abstractmethod
 from collections.abc import Generator
 from typing import Any
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import LOOKS_AT_DATA
 from wsnsim.core.config.plugins import Plugin
 
 
-@explained
 class Process(Plugin, permits=LOOKS_AT_DATA):
     """The base of your own code in the running network: a SimPy generator that runs beside the built-in ones.
 

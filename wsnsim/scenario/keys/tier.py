@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, NO_THEORY, Unused, Use
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import Count, Flag, Positive, Rule, Seconds
@@ -72,7 +71,6 @@ _ALL_LINKED = Unused(
 )
 
 
-@explained
 class Tier(Parameters):
     """One level of cluster heads, between the sensors and the sink.
 

@@ -4,7 +4,6 @@ import math
 from typing import Annotated, Literal
 
 from wsnsim.core.arrays import Reals
-from wsnsim.core.config.help_text import explained
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, Unused, Use
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import Count, Interval, Seconds, Text
@@ -15,7 +14,6 @@ from wsnsim.sensing.sampling import Sampling
 from wsnsim.sensing.sender import Always
 
 
-@explained
 class Timing(Sampling):
     """When sensors sample, and how long their packets travel."""
 
@@ -61,7 +59,6 @@ _QUORUM_OF_ONE = Unused("the quorum is 1, which the first packet makes", lambda 
 _NO_BROADCAST = Unused("broadcast_every is not given, and no agent has a sender", _nobody_gets_an_estimate)
 
 
-@explained
 class Fusion(Parameters):
     """When a fusion center or head updates, and what it does with old packets."""
 
