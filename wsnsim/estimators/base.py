@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from wsnsim.core.arrays import Complexes
 from wsnsim.core.config.marks import ANY_METHOD, MULTI_HOP, NO_THEORY
+from wsnsim.core.config.parameters import per_node_lists
 from wsnsim.core.config.plugins import Plugin
 from wsnsim.core.config.rules import TEXT
-from wsnsim.core.errors import InputError, warn
+from wsnsim.core.errors import InputError, bad_value, warn
 from wsnsim.estimators.arrays import a_priori_errors, windows_from_arrays
 from wsnsim.estimators.batched import BatchedStates
 from wsnsim.estimators.batching import is_batched
@@ -103,7 +104,9 @@ class Estimator(Plugin, permits=(OTHER_ALGORITHM, _NOT_THE_STAR)):
             raise InputError(f"is missing; {self.kind} compensates for it (give 0 for none)", "noise_variance")
         windows, whole = windows_from_arrays(regressors, measurements, noise_variance, sender, packets_per_update)
         nodes = int(windows.sender.max()) + 1
-        self.check_nodes(nodes)
+        for key, values in per_node_lists(self):
+            if len(values) < nodes:
+                raise bad_value(values, f"a value for each of {nodes} senders", key)
         states = self._state_batch()(self, 1, len(windows.data) - 1, nodes)
         states.start(np.zeros(1, np.int64))
         start = states.estimates.copy()
@@ -126,9 +129,6 @@ class Estimator(Plugin, permits=(OTHER_ALGORITHM, _NOT_THE_STAR)):
     def needs_noise_samples(self) -> bool:
         """Internal: False spares the engines from drawing what ``measured_noise_variance`` is made of."""
         return True
-
-    def check_nodes(self, nodes: int) -> None:
-        """Internal: raise ``InputError`` if the estimator cannot serve this many senders."""
 
     def _state_batch(self) -> type[StateBatch]:
         return BatchedStates if is_batched(self) else SeparateStates

@@ -9,7 +9,6 @@ from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.compiling.kernels import kernel
 from wsnsim.core.config.marks import NO_THEORY, Unused, Use
 from wsnsim.core.config.rules import NON_NEGATIVE, PerNode, of_nodes
-from wsnsim.core.errors import bad_value
 from wsnsim.estimators.compiled import CompiledEstimator, State
 from wsnsim.estimators.window import Windows
 
@@ -47,12 +46,6 @@ class Compensating(CompiledEstimator):
     @property
     def needs_noise_samples(self) -> bool:
         return self.link_noise_variance == "online" or super().needs_noise_samples
-
-    def check_nodes(self, nodes: int) -> None:
-        assumed = self.link_noise_variance
-        if isinstance(assumed, tuple) and len(assumed) < nodes:
-            raise bad_value(assumed, f"a value for each of {nodes} senders", "link_noise_variance")
-        super().check_nodes(nodes)
 
     def check_window(self, state: State, windows: Windows) -> None:
         super().check_window(state, windows)

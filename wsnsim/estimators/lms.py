@@ -9,7 +9,6 @@ from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.compiling.kernels import entries, inline, kernel, scratch
 from wsnsim.core.config.marks import ANY_METHOD
 from wsnsim.core.config.rules import NonNegative, PerNode, PositivePerNode
-from wsnsim.core.errors import bad_value
 from wsnsim.estimators.base import OTHER_ALGORITHM
 from wsnsim.estimators.compensation import Compensating
 from wsnsim.estimators.compiled import CompiledEstimator, State
@@ -25,14 +24,6 @@ _FOR_EACH_SENSOR = ANY_METHOD.but(
 class Lms(CompiledEstimator):
     step_size: Annotated[PositivePerNode, _FOR_EACH_SENSOR]
     """μ, or each sensor's, for its samples. The update is a sum, so the stable range shrinks as nodes are added."""
-
-    def check_nodes(self, nodes: int) -> None:
-        _check_step_sizes(self.step_size, nodes)
-        super().check_nodes(nodes)
-
-    def compensation(self, stack: State, windows: Windows) -> Reals:
-        """Internal: the variance to take out for each packet, which here is none."""
-        return np.zeros(windows.packets)
 
     def advance(self, stack: State, windows: Windows) -> Complexes:
         return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
@@ -82,14 +73,6 @@ class Nlms(CompiledEstimator, permits=OTHER_ALGORITHM):
         power = self.regularization + np.bincount(window, (np.abs(windows.data[:-1]) ** 2).sum(axis=0))[window]
         data = windows.data / np.sqrt(np.where(power > 0, power, np.inf))  # LMS on these is NLMS
         return _advance(stack, self.step_size, data, np.zeros(len(window)), windows)
-
-    def check_nodes(self, nodes: int) -> None:
-        _check_step_sizes(self.step_size, nodes)
-
-
-def _check_step_sizes(step_size: PerNode, nodes: int) -> None:
-    if isinstance(step_size, Sequence) and len(step_size) < nodes:
-        raise bad_value(step_size, f"a value for each of {nodes} senders", "step_size")
 
 
 def _advance(stack: State, step_size: PerNode, data: Complexes, q: Reals, windows: Windows) -> Complexes:

@@ -136,6 +136,13 @@ def exclusive_pairs(table: type[Parameters]) -> list[tuple[str, str]]:
     return [(key, other) for key, field in keys for mark in marks(field, Excludes) for other in mark.keys]
 
 
+def per_node_lists(table: Parameters) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """The keys that are given as a list with one value for each node."""
+    for key in type(table).model_fields:
+        if isinstance(value := getattr(table, key), tuple) and (rule := table.rule(key)) and rule.per_node:
+            yield key, value
+
+
 def same(value: Any, other: Any) -> bool:
     """Whether two values of a key mean the same. A list for each node equals the one number that it repeats."""
     if isinstance(value, tuple) and isinstance(other, float):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from wsnsim.core import limits
+from wsnsim.core.config.parameters import per_node_lists
 from wsnsim.core.errors import InputError, bad_value, keys_under, listing, suggest
 from wsnsim.estimators.agent import chooses_receivers
 from wsnsim.estimators.combiners import Combiner
@@ -25,12 +26,10 @@ def check_setup(setup: Setup) -> None:
 
 def _list_lengths(setup: Setup) -> None:
     for prefix, part in setup.scenario.parts():
-        for key, value in vars(part).items():
-            if isinstance(value, tuple) and len(value) != setup.nodes and key in type(part).model_fields:
-                rule = part.rule(key)
-                if rule and rule.per_node:
-                    allowed = f"one number, or a list of {setup.nodes} (one for each node), not of {len(value)}"
-                    raise bad_value(list(value), allowed, prefix + key)
+        for key, value in per_node_lists(part):
+            if len(value) != setup.nodes:
+                allowed = f"one number, or a list of {setup.nodes} (one for each node), not of {len(value)}"
+                raise bad_value(list(value), allowed, prefix + key)
     with keys_under("signal"):
         setup.scenario.signal.check_nodes(setup.nodes)
     if (quorum := setup.scenario.fusion.quorum) and quorum > setup.nodes:
