@@ -14,7 +14,6 @@ from wsnsim.engines.slotted.star_kernels import select
 from wsnsim.estimation.operations import SINK_TIER, Estimation, Readings, Rows
 from wsnsim.estimation.tally import Tally
 from wsnsim.radio import fates
-from wsnsim.radio.equalizer import distortion
 from wsnsim.radio.fading.scatter import gauss_markov_block
 from wsnsim.radio.link import Budget
 from wsnsim.scenario.setup import Setup
@@ -106,12 +105,12 @@ class _StarBatch:
             chosen = passed
             if budget.analog and not equalized:  # a weak packet still arrives, for those who take it raw
                 chosen = np.ones(len(passed), bool) if sent is None else sent
-            used, hops, bounds = select(chosen, cells, h, estimate, budget)
+            used, bounds, distortion, estimated_gain = select(chosen, cells, h, estimate, budget, equalized)
             arrivals[equalized] = packets = AddressedArrivals(setup, equalized, owner, bounds, self._source, used)
-            packets.distort_by(distortion(hops, equalized))
-            packets.last_gain = hops.estimated_gain
+            packets.distort_by(distortion)
+            packets.last_gain = estimated_gain
             packets.step = step + first if first else step
-        del h, estimate, hops  # so that the values are drawn into memory that is still in the cache
+        del h, estimate  # so that the values are drawn into memory that is still in the cache
         self._estimation.update(arrivals)
         self._estimation.read(readings, first, slice(None))
 
