@@ -97,7 +97,7 @@ class Curves:
         """Each estimator's steady value and trend in the first run, had that ended after so many steps."""
         if not steps:
             return np.full(len(self._deviation), np.nan), np.zeros(len(self._deviation))
-        steady, trend = last_fifth(self._deviation[:, 0, :steps].copy())
+        steady, trend = last_fifth(self._deviation[:, 0, :steps])
         kept = self._diverged_at[:, 0] >= steps
         return np.where(kept, steady, np.inf), np.where(kept, trend, 0)
 

@@ -23,8 +23,8 @@ def divergence_threshold(setup: Setup, truth: Complexes) -> float:
 
 def last_fifth(deviation: Reals) -> tuple[Reals, Reals]:
     """Of each curve: the mean over its last fifth, and how much the second half of that exceeds the first."""
-    steps, curves = steady_steps_of(deviation.shape[1]), deviation[:, :, None]
-    mean, last_half = (_steady_mean(curves, last)[:, 0] for last in (steps, max(1, steps // 2)))
+    steps = steady_steps_of(deviation.shape[1])
+    mean, last_half = (deviation[:, -last:].mean(axis=1) for last in (steps, max(1, steps // 2)))
     return mean, 2 * (last_half - mean)
 
 
@@ -57,7 +57,8 @@ class Scores:
             _accumulate(parts.reshape(len(kept), -1), kept, sums["error"][estimator])
         if "deviation" in per_run:
             per_run["deviation"][:, estimator] = np.where(np.isnan(deviation), np.inf, deviation)
-        _accumulate(_steady_mean(parts, self._steady), kept, sums["steady_error"][estimator])
+        steady_error = np.einsum("rsp->rp", parts[:, -self._steady :]) / self._steady
+        _accumulate(steady_error, kept, sums["steady_error"][estimator])
         for name, values in metrics.items():
             _accumulate(values, kept, sums.setdefault(f"metric/{name}", np.zeros_like(sums["deviation"]))[estimator])
         steady, trend = last_fifth(deviation)
@@ -79,16 +80,3 @@ def _add_row(row: Reals, total: Reals, squares: Reals) -> None:
         total[i] += row[i]
     for i in range(len(row)):
         squares[i] += row[i] * row[i]
-
-
-@kernel
-def _steady_mean(values: Reals, last: int) -> Reals:
-    runs, steps, width = values.shape
-    mean = np.zeros((runs, width))
-    for run in range(runs):
-        for column in range(width):
-            total = 0.0
-            for step in range(steps - last, steps):
-                total += values[run, step, column]
-            mean[run, column] = total / last
-    return mean

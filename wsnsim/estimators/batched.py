@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
+from wsnsim.core.arrays import Complexes, Flags, Integers
 from wsnsim.core.compiling.kernels import entries, kernel
 from wsnsim.core.errors import InputError
 from wsnsim.estimators.batching import ALL, RESULT, Arrays, LazyTuple, LeakCheck, put_rows
@@ -94,7 +94,8 @@ class BatchedStates(StateBatch):
         plan, shape = plan_calls(windows, len(self.estimates)), entries(self._length)
         after = np.empty((len(windows.owner), self._length), np.complex128)
         put_rows(after, plan.empty, self.estimates.take(windows.owner[plan.empty], axis=0))
-        all_bounded = _are_small(self.estimates.reshape(-1).view(np.float64))
+        parts = self.estimates.view(np.float64)
+        all_bounded = parts.min() > -1e90 and parts.max() < 1e90  # a norm by BLAS would start threads, which then spin
         calls: Iterable[Call] = plan.calls
         if self._takes_context:
             calls = (_part(call, some) for call in plan.calls for some in contexts.alike(call.rows))
@@ -178,12 +179,3 @@ def _write(
             value = estimates[row, m] = after[window, m] = new[place, m]
             total += value.real**2 + value.imag**2
     return total
-
-
-@kernel
-def _are_small(parts: Reals) -> bool:
-    """True only if no row can have diverged. A norm by BLAS would start threads, which then spin."""
-    small = True
-    for place in range(len(parts)):
-        small &= abs(parts[place]) < 1e90
-    return small

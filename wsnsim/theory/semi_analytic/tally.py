@@ -52,7 +52,7 @@ def with_moments(setup: Setup, simulated: Tally, schedules: Iterable[Schedule]) 
         return simulated + moments.prefixed(THEORY)
     for run, steps in enumerate(simulated.per_run.get("whole_steps", ())):
         if steps:
-            steady, trend = last_fifth(curves[run, :, :steps].copy())
+            steady, trend = last_fifth(curves[run, :, :steps])
             simulated.per_run["before_death"][run] = steady
             simulated.per_run["before_death_trend"][run] = np.where(np.isfinite(steady), trend, 0)
     network = {key: values for key, values in simulated.sums.items() if not key.startswith("head/")}

@@ -41,12 +41,9 @@ class Exchange:
         }
         steps = np.arange(setup.scenario.steps)
         dues = [steps + -(steps + 1) % tier.every for tier in self._tiers if tier.mode != "relay" and routing.rounds]
-        self._next_due: list[int] = np.min([np.full(len(steps), len(steps)), *dues], axis=0).tolist()
+        # For each step: the first from it on in which estimates are sent, or else the run's end.
+        self.next_due: list[int] = np.min([np.full(len(steps), len(steps)), *dues], axis=0).tolist()
         self._all_hear = cache(lambda peers: _hearing(peers, peers.all_present))
-
-    def next_due(self, step: int) -> int:
-        """The first step from this one on in which estimates are sent; or the run's end."""
-        return self._next_due[step]
 
     def run(self, step: int) -> None:
         """The tiers that are due report and combine. Feedback goes further down only after the next tier reports."""
@@ -182,17 +179,8 @@ class _LatestReports:
 
 def _hearing(peers: Peers, arrived: Flags) -> Flags:
     """Which of (copies or 1, receivers) have a report from another center."""
-    return _any_other(arrived, peers.sender, peers.center, peers.bounds)
-
-
-@kernel
-def _any_other(arrived: Flags, sender: Integers, center: Integers, bounds: Integers) -> Flags:
-    active = np.zeros((len(arrived), len(center)), np.bool_)
-    for copy in range(len(arrived)):
-        for place in range(len(center)):
-            for entry in range(bounds[place], bounds[place + 1]):
-                active[copy, place] |= arrived[copy, entry] & (sender[entry] != center[place])
-    return active
+    of_others = arrived & (peers.sender != peers.center[peers.receiver])
+    return np.logical_or.reduceat(of_others, peers.bounds[:-1], axis=1)
 
 
 @kernel

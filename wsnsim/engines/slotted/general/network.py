@@ -83,7 +83,7 @@ class _BatchInProgress:
         arrivals = {kind: self._samples.arrivals(steps, reached, distortion, kind) for kind in estimation.kinds}
         first = steps.start
         while first < steps.stop:
-            due = self._exchange.next_due(first)
+            due = self._exchange.next_due[first]
             joins = due == first or self._order == "adapt-then-combine"  # an exchange that comes first opens a span
             last = min(due + joins, steps.stop)
             span = slice((first - steps.start) * self._rows, (last - steps.start) * self._rows)
