@@ -47,8 +47,7 @@ def _scenario(source: Scenario | AnyPath) -> Scenario:
 
 def _checked_setup(scenario: Scenario) -> Setup:
     """Gives the scenario's warnings, for the functions that have no result to keep them in."""
-    for message in config_warnings(setup_of(scenario)):
-        warn(message)
+    warn(*config_warnings(setup_of(scenario)))
     return setup_of(scenario)
 
 
@@ -230,8 +229,7 @@ def tune(
     setup = setup_of(scenario)
     check_memory(setup, "theory")
     given = list(warnings_before(setup, closed_form(setup, curves=False), Snapshot.of(setup)))
-    for message in given:
-        warn(message)
+    warn(*given)
     found = recommend(scenario, target_msd_db, simulate, partial(show_progress, progress, unit="trials"))
     for each in found:
         for message in each.warnings:

@@ -50,12 +50,13 @@ def keys_under(table: str) -> Iterator[None]:
         raise error.under(table) from None
 
 
-def warn(message: str) -> None:
-    """Give a ``SimulationWarning`` that points at the user's line of code."""
+def warn(*messages: str) -> None:
+    """Give each as a ``SimulationWarning`` that points at the user's line of code."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, SimulationWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, SimulationWarning, stacklevel=level)
 
 
 def bad_value(value: Any, allowed: str, key: str = "") -> InputError:

@@ -37,8 +37,7 @@ def _read_once(reader: Callable[..., Any], file_digest: str, *arguments: Any) ->
             warnings.simplefilter("always", SimulationWarning)
             return reader(*arguments), _messages(caught)
     except InputError:
-        for message in _messages(caught):  # a guessed encoding may be the cause
-            warn(message)
+        warn(*_messages(caught))  # a guessed encoding may be the cause
         raise
 
 
@@ -82,13 +81,12 @@ class Inputs:
             raise InputError(error.problem, error.key or key) from None
         except MemoryError:
             raise InputError(f"{path}: does not fit in memory; keep only the rows and columns you need", key) from None
-        for message in messages:
-            self._warn(message)
+        self._warn(*messages)
         return content
 
-    def _warn(self, message: str) -> None:
-        self.warnings.append(message)
-        warn(message)
+    def _warn(self, *messages: str) -> None:
+        self.warnings += messages
+        warn(*messages)
 
     def _mentioned(self, *files: MeasuredLinks | RecordedSignal | None) -> frozenset[str]:
         """The ids that keys and other files use."""

@@ -51,8 +51,7 @@ def predict_all(scenario: Scenario, method: Method, effort: Effort, showing: Sho
         raise bad_value(method, '"auto" or "semi-analytic"', "method")
     setup = setup_of(scenario)
     closed_form, snapshot = predict(setup), Snapshot.of(setup)
-    for message in warnings_before(setup, closed_form, snapshot):
-        warn(message)
+    warn(*warnings_before(setup, closed_form, snapshot))
     if method == SEMI_ANALYTIC:
         closed_form = replace(closed_form, estimators=dict.fromkeys(closed_form.estimators, EstimatorPrediction()))
 
@@ -106,8 +105,7 @@ def _on_schedules(
     theory = SemiAnalyticResult(point.setup, point.completed.total(), point.diagnostics)
     answers = [theory.prediction(place) for place in range(len(names))]
     variables, _ = point.conclude()
-    for message in packet_warnings(variables):
-        warn(message)
+    warn(*packet_warnings(variables))
     found = zip(names, answers, variables["settled_note"].tolist(), strict=True)
     return {name: _with_notes(answer, effort.ci_width_db, changes) for name, answer, changes in found}
 

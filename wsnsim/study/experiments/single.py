@@ -22,14 +22,12 @@ class Single:
 
     def simulate(self, workers: Workers, saved: Checkpoints | None, progress: Progress) -> xr.Dataset:
         point, scenario = self._point, self._point.setup.scenario
-        for message in point.warnings:
-            warn(message)
+        warn(*point.warnings)
         for _ in Execution(self.jobs, self._options, workers, saved, progress):
             if point.error:
                 raise point.error
         variables, found = point.conclude()
-        for message in found:
-            warn(message)
+        warn(*found)
         dataset = to_dataset(
             variables,
             recorded=bool(point.setup.recording),

@@ -84,10 +84,9 @@ class Sweep:
 
     def _warn_of_free_power(self, warnings: list[str]) -> None:
         powers = [(point.setup, point.power_scales) for point in self._points if not point.error]
-        for message in free_power_warnings(powers):
-            if message not in warnings:
-                warn(message)
-                warnings.append(message)
+        new = [message for message in free_power_warnings(powers) if message not in warnings]
+        warn(*new)
+        warnings += new
 
     def _arguments(self) -> list[str]:
         width_db, most = self._options.ci_width_db, self._options.max_runs
