@@ -19,7 +19,6 @@ from wsnsim.engines.events.hierarchy.exchange import ExchangeProcess
 from wsnsim.engines.events.hierarchy.reconfiguration import Reconfiguration
 from wsnsim.engines.events.hierarchy.registry import HeadRegistry
 from wsnsim.engines.events.nodes.energy import Batteries
-from wsnsim.engines.events.nodes.outages import schedule_outages
 from wsnsim.engines.events.nodes.sample_stream import SampleStream, block_size
 from wsnsim.engines.events.nodes.send_filter import SendFilter
 from wsnsim.engines.events.observers.counts import Counts, Updates
@@ -51,7 +50,7 @@ class Run:
         env, setup, scenario = self.env, self._setup, self._setup.scenario
         updates = None if scenario.fusion.policy == "periodic" else Updates(context)
         batteries = scenario.energy and Batteries(context, scenario.energy)
-        schedule_outages(context)
+        context.schedule_outages()
 
         self._estimation = estimation = BufferedEstimation(context, buffer)
         self._registry = registry = HeadRegistry(context, estimation)

@@ -1,5 +1,7 @@
 """What all the parts of one run share."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +9,7 @@ from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.random.streams import Cells, Stream, normals
 from wsnsim.engines.events.base.hooks import Hooks
 from wsnsim.engines.events.base.node import DrainingNode, Node
-from wsnsim.engines.events.base.scheduling import Environment
+from wsnsim.engines.events.base.scheduling import FAIL, Environment, call_at
 from wsnsim.estimation.arrivals import probe_powers
 from wsnsim.scenario.planning.planner import TopologyPlanner
 from wsnsim.scenario.setup import Setup
@@ -53,6 +55,13 @@ class RunContext:
 
     def charges_j(self) -> Reals:
         return np.array([node.charge_j for node in self.nodes])
+
+    def schedule_outages(self) -> None:
+        for outage in self.setup.scenario.timing.outages:
+            node = self.nodes[self.setup.deployment.number(outage.node)]
+            for time_s, change in (outage.from_s, +1), (outage.until_s, -1):
+                if time_s is not None:
+                    call_at(self.env, self.setup.time_grid.ns(time_s), FAIL, partial(self.count_failure, node, change))
 
     def count_failure(self, node: Node, change: int) -> None:
         """+1 when an outage begins or the node dies, and −1 when an outage ends."""
