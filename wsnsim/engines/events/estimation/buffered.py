@@ -12,7 +12,6 @@ import numpy as np
 from wsnsim.core.arrays import Complexes
 from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.packet import Message, Packet
-from wsnsim.engines.events.base.scheduling import Environment
 from wsnsim.engines.events.estimation.arrivals import HeldReports, PacketArrivals, SetArrivals, as_arrays, inbox_of
 from wsnsim.estimation.curves import Curves
 from wsnsim.estimation.data_sets import MeanCurves, SetEstimates
@@ -49,6 +48,7 @@ class BufferedEstimation:
         rows = Rows(range(run, run + 1), np.zeros_like(numbers), *head_place(setup, numbers))
         self._setup = setup
         self._context = context
+        self._one_at_a_time = setup.scenario.fusion.policy == "on-arrival"
         if setup.data_sets == 1:
             self._arrivals = PacketArrivals
             self.curves = Curves(setup, rows, context.source)
@@ -84,12 +84,14 @@ class BufferedEstimation:
         self._estimation.start(rows, np.array([donor]))
         self._estimation.adopt(rows, kept, np.zeros(1, np.int64), _ARRIVED)
 
-    def update(self, row: int, packets: Sequence[Packet], now: int, equalized: bool) -> None:
+    def update(self, row: int, packets: Sequence[Packet], equalized: bool) -> None:
         """Update the estimators that take equalized packets, or else the ones that take them raw."""
-        if equalized in self._estimation.kinds:
+        if not packets or equalized not in self._estimation.kinds:
+            return
+        for window in zip(packets) if self._one_at_a_time else [packets]:
             waiting = self._equalized if equalized else self._raw
-            waiting += packets
-            self._windows += (row, now, len(self._raw), len(self._equalized))
+            waiting += window
+            self._windows += (row, self._context.env.now, len(self._raw), len(self._equalized))
             if len(waiting) >= self._enough_packets:
                 self.flush()
 
@@ -161,22 +163,3 @@ def _may_be_watched(setup: Setup) -> bool:
     others += [level.mac for level in setup.levels]
     own = any(calls_of(each) != "compiled" for each in scenario.estimators)
     return own and setup.data_sets == 1 and not all(each.built_in() for each in others)
-
-
-class LocalEstimators:
-    """The estimators of one fusion center."""
-
-    def __init__(self, env: Environment, setup: Setup, estimation: BufferedEstimation, row: int) -> None:
-        self.take_raw = setup.uses_raw_packets
-        self._one_at_a_time = setup.scenario.fusion.policy == "on-arrival"
-        self._env = env
-        self._estimation = estimation
-        self._row = row
-
-    def update(self, packets: Sequence[Packet], equalized: bool) -> None:
-        """Update the estimators that take equalized packets, or else the ones that take them raw."""
-        if self._one_at_a_time:
-            for packet in packets:
-                self._estimation.update(self._row, [packet], self._env.now, equalized)
-        elif packets:
-            self._estimation.update(self._row, packets, self._env.now, equalized)

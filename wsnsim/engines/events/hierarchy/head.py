@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Iterable
+from functools import partial
 
 from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.node import Node
 from wsnsim.engines.events.base.packet import Message, Packet, Route
 from wsnsim.engines.events.estimation.arrivals import HeldReports
-from wsnsim.engines.events.estimation.buffered import BufferedEstimation, LocalEstimators, SentEstimates
+from wsnsim.engines.events.estimation.buffered import BufferedEstimation, SentEstimates
 from wsnsim.engines.events.hierarchy.mailbox import Mailbox
 from wsnsim.engines.events.hierarchy.messages import MessageFactory
 from wsnsim.engines.events.medium.outbox import BroadcastGroup
@@ -38,9 +39,9 @@ class Head:
         self._relays = tier != SINK_TIER and scenario.tiers[tier].mode == "relay"
         self._gets_feedback = tier != SINK_TIER and scenario.tiers[tier].feedback
         self._policy = POLICIES[scenario.fusion.policy](context)
-        estimators = LocalEstimators(self._env, context.setup, estimation, row)
+        update = partial(estimation.update, row)
         relay = self._pass_up if self._relays else None
-        self._center = FusionCenter(node, self._policy, estimators, self._hooks, relay)
+        self._center = FusionCenter(node, self._policy, update, context.setup.uses_raw_packets, self._hooks, relay)
         self.receive_sample: Route = self._center.inbox.put
         self._center.inbox.start(self._center.run())
         self._policy.start()

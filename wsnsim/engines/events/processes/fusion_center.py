@@ -5,19 +5,19 @@ window i holds the samples i. ``hooks`` tells observers what happens; see base/h
 """
 
 import math
+from collections.abc import Callable
 
 from wsnsim.engines.events.base.hooks import Hooks
 from wsnsim.engines.events.base.node import Node
 from wsnsim.engines.events.base.packet import Packet, Route
 from wsnsim.engines.events.base.scheduling import ProcessGenerator
-from wsnsim.engines.events.estimation.buffered import LocalEstimators
 from wsnsim.engines.events.nodes.policies import UPDATE_DUE, Policy
 from wsnsim.radio.fates import ALARM, NO_ROUTE, NODE_DOWN, STALE, USED
 
 
 class FusionCenter:
     def __init__(
-        self, node: Node, policy: Policy, estimators: LocalEstimators, hooks: Hooks, relay: Route | None
+        self, node: Node, policy: Policy, update: Callable[..., None], take_raw: bool, hooks: Hooks, relay: Route | None
     ) -> None:
         self.node = node
         self.inbox = policy.inbox  # links put packets in it, and the policy UPDATE_DUE
@@ -25,7 +25,8 @@ class FusionCenter:
         self.active = True  # False once its node is no longer a head
         self._raw: list[Packet] = []  # as received, for conventional CLMS: no alarm and no equalizer
         self._policy = policy
-        self._estimators = estimators
+        self._update_estimators = update
+        self._take_raw = take_raw
         self._hooks = hooks
         self._relay = relay  # at a head that passes packets up. Their fate is then decided above
 
@@ -37,7 +38,7 @@ class FusionCenter:
                 if not (self.node.up and self.active):
                     self.turn_away(packet)
                     continue
-                if self._estimators.take_raw:
+                if self._take_raw:
                     self._raw.append(as_received(packet))
                     policy.added(packet, raw=True)
 
@@ -66,9 +67,9 @@ class FusionCenter:
         self._hooks.fusing(self.node, len(fresh), 0)
         up = self.node.up
         if up and fresh:
-            self._estimators.update(fresh, equalized=True)
+            self._update_estimators(fresh, equalized=True)
         if up and self._raw:
-            self._estimators.update(self._policy.by_age(self._raw)[0], equalized=False)
+            self._update_estimators(self._policy.by_age(self._raw)[0], equalized=False)
         self.window, self._raw = [], []
         if not self._relay:
             self._hooks.updated(self.node, len(fresh) if up else 0)
