@@ -8,7 +8,8 @@ Twenty agents in a ring estimate a parameter with 16 real entries. In *partial d
 step, which all choose alike by shared random numbers. With *error feedback* they send only the signs of their change
 since the last step, and one number for its size. What that leaves out is kept, and added to the next change.
 
-Answer: TODO
+Answer: to reach −25 dB, partial diffusion needs a seventh of the bits of diffusion, and error feedback an eleventh.
+They pay in the steady state, by 7 dB and by 2 dB.
 """
 
 import matplotlib.pyplot as plt

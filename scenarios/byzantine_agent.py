@@ -8,7 +8,8 @@ Twenty agents stand in a ring, and agent 0 always claims that the parameter is z
 of what they hear, or a *trimmed mean*: for each entry, they drop the largest and the smallest value, and average the
 rest. The curves are the mean over the nineteen honest agents.
 
-Answer: TODO
+Answer: not with the mean, which stays near −4 dB. The trimmed mean reaches −27 dB. That is still 13 dB short of what it
+reaches with no attacker: the lie is always dropped, and so honest values are dropped on the other side only.
 """
 
 import matplotlib.pyplot as plt

@@ -7,7 +7,8 @@ With a server or without one: what do twenty sensors reach if only a few of them
 In *federated averaging*, the sink is a server. Every five steps it samples some clients, averages their estimates, and
 sends the mean to all. In *pairwise gossip* there is no server. In each step, one random pair of agents averages.
 
-Answer: TODO
+Answer: gossip sends least, and ends near −30 dB. The server reaches −33 dB with four clients in a round, and −40 dB
+with all twenty, for four times the bits of gossip.
 """
 
 import matplotlib.pyplot as plt

@@ -9,7 +9,8 @@ vector y beside its estimate, and steps along y and not along its own gradient. 
 parameter. On the right, each has a constant error of its own in its measurements of the first entry, and these errors
 cancel over the network. So only the network as a whole can find the parameter, and each agent pulls away from it.
 
-Answer: TODO
+Answer: when the agents' data disagree. If they agree, both algorithms end within a decibel of each other. With the
+offsets, diffusion stops near −26 dB, while gradient tracking reaches −39 dB.
 """
 
 import matplotlib.pyplot as plt
@@ -21,6 +22,12 @@ import wsnsim
 def mixed(own, inbox, key):
     """The weighted mean of an agent's own array and those that arrived, for each row r."""
     return inbox.own_weight[:, None] * own + np.einsum("rn,rnm->rm", inbox.weights, inbox.values[key])
+
+
+class Diffusion(wsnsim.Agent, wsnsim.Clms):
+    """An agent that overrides nothing adapts, sends its estimate, and combines."""
+
+    batched = True
 
 
 class GradientTracking(wsnsim.Agent):
@@ -63,7 +70,7 @@ class Offsets(wsnsim.Source):
 
 
 ring = wsnsim.Scenario.load("diffusion", {"tiers.0.neighbor_range_m": 20}, runs=20, steps=1200)
-algorithms = [[wsnsim.Clms(name="diffusion", step_size=0.01)], [GradientTracking(step_size=0.01)]]
+algorithms = [[Diffusion(step_size=0.01)], [GradientTracking(step_size=0.01)]]
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
 for ax, (title, size) in zip(axes, {"The agents agree": 0, "Each agent has an offset": 0.3}.items(), strict=True):
     for estimators in algorithms:
