@@ -9,7 +9,8 @@ estimates. Our own combiner weighs each by the noise that the equalizer has left
 Sayed (2016). On the right they exchange samples, over links that are far noisier, and each agent is a small fusion
 center.
 
-Answer: TODO
+Answer: weights that know the link gain 5 dB over uniform ones. Noisy samples bias CLMS, which then does 3 dB worse than
+an agent alone. BC-CLMS removes the bias, and does 3 dB better.
 """
 
 import matplotlib.pyplot as plt
@@ -37,18 +38,19 @@ def fading_ring(noise_variance, runs=200):
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
 rules = {
-    "uniform weights": {"tiers.0.combiner": "uniform"},
     "no cooperation": {"tiers.0.combiner": "none", "tiers.0.neighbor_range_m": None},
+    "uniform weights": {"tiers.0.combiner": "uniform"},
     "weights that know the link": {"tiers.0.combiner": LinkAware(step_size=0.02)},
 }
-for name, keys in rules.items():
-    result = wsnsim.run(fading_ring(3e-4).replace(keys), theory=False)
+results = {name: wsnsim.run(fading_ring(3e-4).replace(keys), theory=False) for name, keys in rules.items()}
+for name, result in results.items():
     print(f"{name}: {result.dataset['steady_msd_db'].item():.1f} dB")
     result.plot(ax=left, label=name).set_title("Agents exchange estimates")
 
 sharing = {"tiers.0.combiner": "none", "tiers.0.share_samples": "metropolis"}
 estimators = [wsnsim.Clms(step_size=0.02), wsnsim.BcClms(step_size=0.02)]
-result = wsnsim.run(fading_ring(0.1).replace(sharing, estimators=estimators))
+result = wsnsim.run(fading_ring(0.04).replace(sharing, estimators=estimators))
+results["no cooperation"].plot(ax=right, label="no cooperation")
 print(result.to_dataframe()[["estimator", "steady_msd_db"]].round(1))
 result.plot(ax=right).set_title("Agents exchange samples")
 right.label_outer()
