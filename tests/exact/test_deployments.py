@@ -61,6 +61,8 @@ def test_a_recordings_figures_are_named_for_what_they_are(readings):
     assert summary["steady_msd_db"] is None and summary["steady_ls_distance_db"] < -20
     assert "least-squares fit" in repr(result) and "MSD" not in repr(result)
     assert "least-squares fit" in result.plot().get_ylabel()
+    study = wsnsim.sweep(result.scenario, {"seed": [1, 2]}, workers=1)
+    assert "least-squares fit" in study.plot("steady_ls_distance_db").get_ylabel()
 
 
 def test_recorded_data_over_measured_links_is_matched_by_id(readings, tmp_path):

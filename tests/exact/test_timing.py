@@ -191,3 +191,8 @@ def test_tiers_whose_delays_fill_a_period_do_so_in_any_unit(period_s):
         return cross_checked(plain(nodes=4, steps=20, period_s=period_s, tiers=tiers))["msd"]
 
     np.testing.assert_allclose(curve(period_s), curve(1))
+
+
+@pytest.mark.parametrize("floor_ns", [0, 3])
+def test_a_slot_is_found_on_a_clock_that_never_reads_a_time_before_the_run(floor_ns):
+    assert next_slot_ns(lambda local_ns: max(floor_ns, local_ns - 5), 0, 0, 1000) == floor_ns

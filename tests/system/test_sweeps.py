@@ -12,7 +12,10 @@ from tests.support import assert_same, cross_checked, ring, run
 from wsnsim import InputError
 from wsnsim.cli.arguments import parse_grid
 from wsnsim.scenario.model import setup_of
+from wsnsim.study.experiments.axes import Axes
+from wsnsim.study.experiments.sweep import Sweep
 from wsnsim.study.running import tasks
+from wsnsim.study.running.execution import Options
 from wsnsim.study.running.job import Job
 
 STEP = "estimators.clms.step_size"
@@ -168,3 +171,11 @@ def test_running_until_the_interval_is_narrow(simulated, tmp_path):
     with warnings.catch_warnings(record=True, action="always") as told:
         wsnsim.run(scenario, ci_width_db=0.01, max_runs=6)
     assert "after 6 runs the interval is still" in str(told[-1].message)
+
+
+def test_a_point_that_is_warned_twice_alike_counts_as_one_point():
+    study = Sweep(ring(), Axes.of({"seed": [1, 2, 3]}, None), Options())
+    first, second, third = study.jobs
+    with pytest.warns(wsnsim.SimulationWarning):
+        told = study._warn({first: ["a: 1 lost", "a: 2 lost"], second: ["a: 3 lost"], third: []})
+    assert told == ["a: 1 lost (At seed=1; likewise at seed=2.)"]

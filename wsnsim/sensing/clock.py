@@ -108,7 +108,7 @@ def next_slot_ns(true_time: TrueTime, now: int, offset_ns: int, cycle_ns: Fracti
     later = -((offset_ns - reading_ns) // cycle_ns)
     earlier, stride = later - 1, 1
     # A drifting clock leaves that guess ever further behind, so the strides double.
-    while start_of(earlier) >= now:
+    while start_of(earlier) >= now and stride < 2**80:  # a clock may stand still before the run
         earlier, later, stride = earlier - stride, earlier, 2 * stride
     while start_of(later) < now:
         earlier, later, stride = later, later + stride, 2 * stride

@@ -103,7 +103,7 @@ class Sweep:
                 alike[subject, re.sub(r"\d[\d.,e+-]*", "", rest)].append((message, self._points[point]))
         told = []
         for (message, first), *others in alike.values():
-            names = [name for _, name in others]
+            names = list(dict.fromkeys(name for _, name in others if name != first))
             more = "; ".join(names[:3]) + (f"; and {len(names) - 3} more" if len(names) > 3 else "")
             more = "every other point" if len(names) + 1 == len(messages) else more
             told.append(f"{message} (At {first}{f'; likewise at {more}' if names else ''}.)")
