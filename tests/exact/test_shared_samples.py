@@ -5,7 +5,7 @@ import pytest
 
 import wsnsim
 from tests.ingredients import EVERY_KIND, ORDERS, random_synchronous_scenario
-from tests.support import PERFECT, assert_close, assert_mean, bias_misses, ring, run, stacked, windows_of
+from tests.support import PERFECT, assert_close, assert_mean, assert_share, bias_misses, ring, run, stacked, windows_of
 
 ALONE = {"mode": "diffusion", "clustering": "every-node", "combiner": "none"}
 PATH = {"edges": [[0, 1], [1, 2], [2, 3]]}
@@ -23,7 +23,7 @@ def test_on_a_complete_graph_with_weights_of_one_each_agent_is_the_fusion_center
     agents, center = run(sharing(**keys), engine=engine), run(ring(link=PERFECT, **keys))
     for head in agents["head"]:
         np.testing.assert_allclose(agents["head_msd"].sel(head=head), center["msd"], rtol=1e-8)
-    assert agents["packets"].sum() == 4 * center["packets"].sum()
+    assert agents["packets"].sum() == 3 * center["packets"].sum()
     assert agents["bits"] == 3 * center["bits"]
 
 
@@ -39,6 +39,7 @@ MATRIX = [[0.5, 0.1, 0, 0], [0.5, 0.6, 0, 0], [0, 0.3, 0.2, 0.4], [0, 0, 0.8, 0.
         ("metropolis", [1 / 3] * 3),
         ("hastings", [1 / 4, 7 / 12, 1 / 6]),  # σ² = 2, 1, 2 and n = 2, 3, 3
         ({"kind": "matrix", "weights": MATRIX}, [0.1, 0.6, 0.3]),
+        ({"kind": "matrix", "weights": np.transpose(MATRIX).tolist()}, [0.5, 0.6, 0]),  # its rows sum to 1
     ],
 )
 def test_a_weight_scales_a_packet_by_its_root(rule, given_by_agent_1, engine):
@@ -105,6 +106,7 @@ def test_every_copy_is_traced_to_one_fate_under_contention_and_failures():
     timing = {"offset_s": "random", "outages": [{"node": 1, "from_s": 0.05, "until_s": 0.1}]}
     scenario = sharing(mac="csma", timing=timing, period_s=0.01, steps=20)
     data, packets = run(scenario), wsnsim.trace(scenario).packets
+    packets = packets[packets.duplicated(["node", "number"])]  # the first row of a sample is its agent's own use
     assert len(packets) == data["packets"].sum() == data["fates"].sum()
     assert packets["fate"].value_counts().to_dict() == {
         k: v for k, v in data["fates"].sum("node").to_series().items() if v
@@ -115,8 +117,9 @@ def test_every_copy_is_traced_to_one_fate_under_contention_and_failures():
 @pytest.mark.parametrize(
     ("tier", "problem"),
     [
-        ({"share_samples": "information"}, "expected true, false, or a rule"),
-        ({"share_samples": 1}, "expected a kind's name"),
+        ({"share_samples": "information"}, "expected true, false, "),
+        ({"share_samples": "nonsense"}, "expected true, false, "),
+        ({"share_samples": MATRIX}, 'kind = "matrix"'),
         (
             {"share_samples": True, "clustering": {"heads": [0]}},
             'needs mode = "diffusion" and clustering = "every-node"',
@@ -127,3 +130,32 @@ def test_every_copy_is_traced_to_one_fate_under_contention_and_failures():
 def test_what_cannot_be_shared_is_refused(tier, problem):
     with pytest.raises(wsnsim.InputError, match=rf"^tiers\.0\.share_samples.*{problem}"):
         ring(tiers=[ALONE | tier])
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_delivery_and_age_are_those_of_the_links(engine):
+    data = run(sharing(link=PERFECT | {"success_probability": 0.1}, steps=400, runs=4), engine=engine)
+    assert data["packets"].sum() == 4 * 400 * 4 * 3
+    assert_share(data["delivered"].sum(), data["packets"].sum(), 0.1)
+    assert_mean(data["node_age_s"], 1 / (1 - 0.9**3) - 0.5)  # a sample reaches any of three neighbours, or none
+
+
+def test_latency_is_that_of_the_links_and_sharing_nothing_is_warned_of():
+    assert run(sharing(tier={"delay_s": 3}))["mean_latency_s"] == 3
+    assert "No packet was used; the commonest fate was collided" in run(sharing(mac="aloha")).attrs["warnings"]
+
+
+class EveryOther(wsnsim.Sender):
+    def decide(self, state, sample):
+        return sample.time_s % 2 == 0
+
+
+def test_a_withheld_sample_counts_as_often_as_one_that_is_sent():
+    data = run(sharing(sender=EveryOther(), network=PATH, steps=10))
+    assert data["packets"].values.tolist() == [10, 20, 20, 10]
+    assert data["fates"].sel(fate="withheld").values.tolist() == [5, 10, 10, 5]
+
+
+def test_a_matrix_that_joins_agents_with_no_link_is_warned_of():
+    data = run(sharing({"kind": "matrix", "weights": np.full((4, 4), 0.25)}, network=PATH))
+    assert "share_samples joins agents that are not neighbours, to no effect: 0 and 2" in data.attrs["warnings"]

@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Field
@@ -108,13 +108,14 @@ FIXED_WEIGHTS = UniformWeights, MetropolisWeights, HastingsWeights, GivenWeights
 
 def neighborhood_weights(rule: Combiner, agents: list[int], degrees: list[int], sensor_noise_variance: Reals) -> Reals:
     """What the first of the ``agents`` gives itself and the others, its neighbours, under one of the fixed rules."""
+    if isinstance(rule, GivenWeights):  # as written: the weights of samples need not sum to 1
+        return np.array([rule.weights[agent][agents[0]] for agent in agents])
     senders, degree, unknown = np.array(agents), np.array(degrees, float), np.zeros(len(agents))
     reports = Reports(np.zeros((len(agents), 1, 0), np.complex128), unknown, unknown, degree, degree[1:])
     if isinstance(rule, AgentWeights):
-        known: dict[str, Any] = {"senders": senders, "neighbors": senders[1:], "random": None}
-        weights = rule.given_to_senders(
-            reports, Context(agents[0], sensor_noise_variance=sensor_noise_variance, **known)
-        )
+        context = Context(agents[0], cast(Any, None), senders=senders, neighbors=senders[1:])
+        context.sensor_noise_variance = sensor_noise_variance
+        weights = rule.given_to_senders(reports, context)
     else:
         weights = rule.weights(reports)
     return np.asarray(np.maximum(weights, 0) / weights.sum())

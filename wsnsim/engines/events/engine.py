@@ -21,7 +21,7 @@ from wsnsim.engines.events.hierarchy.registry import HeadRegistry
 from wsnsim.engines.events.nodes.energy import Batteries
 from wsnsim.engines.events.nodes.sample_stream import SampleStream, block_size
 from wsnsim.engines.events.nodes.send_filter import SendFilter
-from wsnsim.engines.events.observers.counts import Counts, Updates
+from wsnsim.engines.events.observers.counts import Counts, SharingCounts, Updates
 from wsnsim.engines.events.observers.deliveries import Deliveries
 from wsnsim.engines.events.observers.lifetime import add_lifetime
 from wsnsim.engines.events.processes.sensor import Sensor
@@ -62,10 +62,14 @@ class Run:
         reconfiguration = Reconfiguration(context, sensors, registry, downlink)
         self._routes = reconfiguration.routes
 
-        parts = Counts(setup), Deliveries(context), updates, batteries, downlink, controls
+        counts = SharingCounts(setup) if setup.shares_samples else Counts(setup)
+        parts = counts, Deliveries(context), updates, batteries, downlink, controls
         self._counting = [part for part in parts if part]
         for observer in (*self._counting, reconfiguration):
             self.hooks.attach(observer)
+        if setup.shares_samples:  # latency and age are those of the copies that neighbours get
+            delivered = self.hooks.delivered
+            self.hooks.delivered = lambda packet: delivered(packet) if packet.neighbor else None
 
         env.process(reconfiguration.run(lambda: self._start(sensors, controls)))
         if scenario.tiers:

@@ -1,6 +1,6 @@
 """A tier of cluster heads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -48,12 +48,15 @@ def _heads_may_change(use: Use) -> bool:
 def _sharing(value: Any) -> bool | Combiner:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if type(rule := Combiner.resolve(value)) not in FIXED_WEIGHTS or isinstance(rule, NoCooperation):
+    kind = value.get("kind") if isinstance(value, Mapping) else value
+    if getattr(kind, "kind", kind) not in ("uniform", "metropolis", "hastings", "matrix"):
+        raise ValueError
+    if type(rule := Combiner.resolve(value)) not in FIXED_WEIGHTS:  # a user's class that has taken the kind
         raise ValueError
     return rule
 
 
-_SHARING = Rule('true, false, or a rule for weights: "uniform", "metropolis", "hastings" or a matrix', _sharing)
+_SHARING = Rule('true, false, "uniform", "metropolis", "hastings", or { kind = "matrix", weights = […] }', _sharing)
 _SHARED = NO_THEORY.but(note="Theory needs each sample to reach one estimate; with {key} it reaches several.")
 _WAITS = ASYNCHRONOUS.but(when=lambda use: use.setup.time_grid.ns(use.table.wait_s or 0))
 _DELAYS = ASYNCHRONOUS.but(when=lambda use: longest_s(use.table.delay_s or 0.0))

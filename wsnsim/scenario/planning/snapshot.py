@@ -1,7 +1,7 @@
 """The network at the start of a run: its roles and links, and who has no way to the sink."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -72,9 +72,13 @@ class Snapshot:
         if len(parts) > 1:
             listed = listing((f"[{self._names(part, 5)}]" for part in parts), 5)
             yield f"The diffusion graph is not connected. Its {len(parts)} parts share nothing: {listed}."
-        if isinstance(combiner, GivenWeights) and (unlinked := _unlinked(combiner, plan.neighbors)):
-            pairs = listing(f"{self.ids[one]} and {self.ids[other]}" for one, other in unlinked)
-            yield f"The combiner's matrix joins agents that are not neighbours, and the rest is scaled up: {pairs}."
+        for matrix, rule, linked, outcome in (
+            ("The combiner's matrix", combiner, plan.neighbors, "and the rest is scaled up"),
+            ("share_samples", plan.sharing and setup.scenario.tiers[0].share_samples, plan.sharing, "to no effect"),
+        ):
+            if isinstance(rule, GivenWeights) and (unlinked := _unlinked(rule, linked)):
+                pairs = listing(f"{self.ids[one]} and {self.ids[other]}" for one, other in unlinked)
+                yield f"{matrix} joins agents that are not neighbours, {outcome}: {pairs}."
 
     def _names(self, nodes: Iterable[int], most: int) -> str:
         return listing((self.ids[node] for node in sorted(nodes)), most)
@@ -88,7 +92,7 @@ def _connected_parts(neighbors: dict[int, list[int]]) -> list[list[int]]:
     return sorted(map(list, nx.connected_components(graph)), key=len, reverse=True)
 
 
-def _unlinked(combiner: GivenWeights, neighbors: dict[int, list[int]]) -> list[tuple[int, int]]:
+def _unlinked(combiner: GivenWeights, neighbors: Mapping[int, Iterable[int]]) -> list[tuple[int, int]]:
     """The pairs of agents that the matrix of weights joins, and no link does."""
     pairs = np.argwhere(np.triu(combiner.by_giver + combiner.by_giver.T, 1)).tolist()
     linked = {agent: set(others) for agent, others in neighbors.items()}

@@ -1,6 +1,6 @@
 """Counts packets, frames, fates and updates."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.node import Node
 from wsnsim.engines.events.base.packet import Header, Packet
 from wsnsim.estimation.tally import Tally
-from wsnsim.radio.fates import FATES
+from wsnsim.radio.fates import FATES, WITHHELD
 from wsnsim.radio.quantizer import Clipping
+from wsnsim.scenario.planning.planner import Plan
 from wsnsim.scenario.setup import Setup
 
 
@@ -57,6 +58,23 @@ class Counts:
             if any(level.rounding for level in levels):
                 counts[name] = np.zeros(3)
         tally.sums |= {name: np.array(each) for name, each in counts.items()} | self._clipping
+
+
+class SharingCounts(Counts):
+    """A shared sample counts as a packet for each neighbour, sent or withheld. Its agent's own use does not count."""
+
+    def on_planned(self, plan: Plan, listeners: set[int]) -> None:
+        self._neighbors = Counter({agent: len(users) - 1 for agent, users in plan.sharing.items()})
+
+    def on_sampled(self, packet: Packet) -> None:
+        if not packet.neighbor:
+            self._packets[packet.node] += self._neighbors[packet.node]
+
+    def on_ended(self, packet: Packet, fate: int) -> None:
+        if fate == WITHHELD:
+            self._fates["sample"][packet.node][fate] += self._neighbors[packet.node]
+        elif packet.neighbor or packet.kind != "sample":
+            super().on_ended(packet, fate)
 
 
 class Updates:

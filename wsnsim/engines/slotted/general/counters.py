@@ -24,7 +24,7 @@ class PacketCounter:
         self._reached = {paths: np.zeros(paths.visits, np.int64) for paths in all_paths}
         self._complete: Counter[PacketPaths] = Counter()  # steps in which every visit was reached
         self._samples = SampleCounter(setup, len(runs))
-        self._unshared = np.flatnonzero(routing.origins.neighbor == 0)  # one packet for each sensor
+        self._counted = (routing.origins.neighbor > 0) | (not setup.shares_samples)  # all but an agent's own copies
         frame_bits = np.array([8 * setup.frame_bytes(level) for level in setup.levels])
         bits = frame_bits[routing.table["level"]] * routing.own_frame
         self._visit_bits = {paths: np.bincount(paths.before, bits[paths.channel], paths.visits) for paths in all_paths}
@@ -48,10 +48,12 @@ class PacketCounter:
             self.energy.count(paths, first_step, reached)
         if paths is not self._routing.samples:
             return
-        if complete and paths.routed.all():
+        if complete and (paths.routed & self._counted).all():
             self._samples.age[:] = 0
         else:
-            arrived = np.take(reached, paths.end[self._unshared], axis=2) & paths.routed[self._unshared]
+            arrived = np.take(reached, paths.end, axis=2) & (paths.routed & self._counted)
+            if self._routing.setup.shares_samples:  # at any neighbour
+                arrived = np.logical_or.reduceat(arrived, np.flatnonzero(~self._counted), axis=2)
             by_run = arrived.reshape(len(reached), -1, self._routing.setup.nodes).transpose(1, 0, 2)
             self._samples.add(np.ascontiguousarray(by_run), alike)
 
@@ -67,7 +69,7 @@ class PacketCounter:
         setup, samples = self._routing.setup, self._routing.samples
         reached = {paths: counts + self._complete[paths] for paths, counts in self._reached.items()}
         ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
-        np.add.at(ends, self._routing.origins.sensor, self._fates(samples, reached[samples]))
+        np.add.at(ends, self._routing.origins.sensor, self._fates(samples, reached[samples]) * self._counted[:, None])
         frames = (counts[paths.before] * self._routing.own_frame[paths.channel] for paths, counts in reached.items())
         tally = self._samples.tally(ends, sum(each.sum() for each in frames), self._step_bits)
         if setup.scenario.tiers:
