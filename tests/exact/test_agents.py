@@ -334,6 +334,8 @@ def broken(batched=False, **methods):
         ({"sends": lambda self, state, context: context.neighbors}, "expected True or False"),
         ({"sends": lambda self, state, context: True}, r"in the shape \(1,\)"),
         ({"merge": lambda self, state, inbox: None}, "Does merge return the state"),
+        ({"merge": lambda self, state, inbox: state["estimate"]}, "ndarray; expected a dict"),
+        ({"message": lambda self, state: {"a": 1.0}}, "needs a merge of its own"),
         ({"batched": True, "message": lambda self, state: {"a": 1.0}}, r"expected \(1,\)"),
         ({"batched": True, "merge": lambda self, state, inbox: None}, "merge gave None"),
         (

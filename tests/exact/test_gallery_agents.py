@@ -81,6 +81,15 @@ def test_partial_diffusion():
     assert_same_law(curves(scenario), plain_loop(scenario, step))
 
 
+@pytest.mark.parametrize("order", ["adapt-then-combine", "combine-then-adapt"])
+def test_entries_that_are_agreed_by_shared_numbers_are_not_merged_a_step_late(order):
+    agent = script("accuracy_against_bits.py")["PartialDiffusion"](step_size=STEP, entries=1)
+    tier = DIFFUSION | {"order": order, "delay_s": {"kind": "uniform", "high_s": 0.6}}
+    with pytest.raises(wsnsim.InputError, match="a message has come a step late"):
+        run(scenario_of(agent, tiers=[tier]))
+    assert not run(scenario_of(agent, tiers=[tier | {"wait_s": 0.7}]))["diverged_runs"].any()
+
+
 def test_gossip():
     agent = script("federated_and_gossip.py")["Gossip"](step_size=STEP, agents=AGENTS)
     scenario, random = scenario_of(agent, 200, network={"nodes": AGENTS}), np.random.default_rng(0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.core.config.help_text import explained
+from wsnsim.core.errors import InputError
 from wsnsim.estimators.base import Estimator
 from wsnsim.estimators.context import Context
 
@@ -58,6 +59,8 @@ class Agent(Estimator):
 
     def merge(self, state: Any, inbox: Inbox) -> Any:
         """The new state, even if nothing came. By default, it adopts the weighted mean of the estimates."""
+        if "estimate" not in inbox.values:
+            raise InputError('its message has no "estimate", so it needs a merge of its own', f"estimators.{self.name}")
         own = np.asarray(inbox.own_weight)[..., None] * self.estimate(state)
         others = inbox.weights[..., None, :] @ inbox.values["estimate"]
         return self.adopt(state, own + others[..., 0, :])

@@ -34,6 +34,7 @@ class AgentCalls:
         self._key = f"estimators.{self.agent.name}"
         self._states = states
         self._contexts = contexts
+        self._draw_shared: set[str] = set()  # the methods that have asked for shared numbers
 
     def parts(self, rows: Integers) -> Iterator[Any]:
         """Indices of the rows that can share a call. Those that have diverged are in none."""
@@ -58,6 +59,12 @@ class AgentCalls:
 
     def merge(self, rows: Integers, neighbors: Integers, turn: Turn, inbox: LazyTuple) -> None:
         self._call("merge", rows, neighbors, turn, None, inbox)
+        if self._draw_shared >= {"message", "merge"} and np.any(inbox.age_s >= self._contexts.period_s):
+            raise InputError(
+                "message and merge both draw shared numbers, but a message has come a step late, so they differ. "
+                "Send what they choose in the message, or give the tier a wait_s that every delay fits in",
+                self._key,
+            )
 
     def _call(self, name: str, rows: Integers, neighbors: Integers, turn: Turn, convert: Any, *inbox: LazyTuple) -> Any:
         """The method's result is the new state, unless there is a function to ``convert`` it to an array."""
@@ -71,6 +78,8 @@ class AgentCalls:
             except Exception as error:
                 self._contexts.note_place(error, self.agent, rows[some], turn.time_s)
                 raise
+            if context and context._normals.shared_count:
+                self._draw_shared.add(name)
             if context and some is ALL:
                 self._contexts.keep(rows, context)
             return (state, convert(result, rows[some].shape)) if convert else (result, None)
@@ -117,6 +126,8 @@ def format_of(agent: Agent, length: int, sensor_noise_variance: Reals, real: boo
             calls.sends(*arguments)
         calls.message(*arguments, learn)
     except Exception as error:
+        if isinstance(error, TypeError):
+            error.add_note("A method is given a context only if its last parameter is named context.")
         error.add_note(f"To learn the size of a message, {type(agent).__name__} is asked for one right after init.")
         raise
     return formats[0]

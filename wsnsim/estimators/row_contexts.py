@@ -35,7 +35,7 @@ class _Draws:
         self._rows = rows
         self._time_s = time_s
         self.own_count = 0  # how often it has asked for numbers of its own
-        self._shared_count = 0
+        self.shared_count = 0
         self.step: int | None = None  # of the shared numbers, if not that of the time
 
     def __call__(self, count: int, shared: bool) -> Complexes:
@@ -43,8 +43,8 @@ class _Draws:
         run, address, tier = contexts.sites.run[rows], contexts.sites.address[rows], contexts.sites.tier[rows]
         if shared:
             step = np.floor(self._time_s / contexts.period_s + 1e-7) if self.step is None else self.step
-            purpose, cells = f"shared/{self._shared_count}", Cells.of(run, 0, step)
-            self._shared_count += 1
+            purpose, cells = f"shared/{self.shared_count}", Cells.of(run, 0, step)
+            self.shared_count += 1
         else:
             purpose, cells = (
                 "own",

@@ -128,6 +128,10 @@ class SeparateStates(StateBatch):
         results = []
         for place, row in enumerate(rows.tolist()):
             state, result = call(self._states[row], place)
+            was_dict = isinstance(self._states[row], dict)
             self._put(row, state, method)
+            if was_dict and not isinstance(state, dict):
+                problem = f"{method} gave a {type(state).__name__}; expected a dict, as the state was one"
+                raise InputError(problem, f"estimators.{self.estimator.name}")
             results.append(result)
         return results
