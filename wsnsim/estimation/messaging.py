@@ -1,7 +1,9 @@
 """What agents do in place of ``send`` and ``combine``: they compose messages, and merge those that arrive."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,8 @@ from wsnsim.estimators.batching import LazyTuple, put_rows
 from wsnsim.scenario.setup import Setup
 
 
-class Recipients(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Recipients:
     """Whom some centers may send to. Sender i has the neighbours from ``bounds[i]`` up to ``bounds[i + 1]``."""
 
     center: Integers
@@ -32,26 +35,34 @@ class Messaging:
         self._rows = estimation.rows
         self._calls = list(map(AgentCalls, estimation.states, estimation.contexts))
         self._formats = setup.message_formats
+        self._senders = lru_cache(maxsize=8)(self._sorted)
         self._groups: defaultdict[Any, ReportGroups] = defaultdict(lambda: ReportGroups(estimation.rows))
 
-    def compose(self, recipients: Recipients, turn: Turn) -> tuple[Messages, Flags | None]:
-        """Each sender's message; and over (copies, neighbours) whether it is sent there, or None if always."""
-        rows, counts = self._rows, np.diff(recipients.bounds)
-        shape = len(self._calls), rows.copies, len(counts), self._formats[0].size.width
-        values, numbers = np.zeros(shape, np.complex128), np.arange(rows.copies * len(counts)).reshape(rows.copies, -1)
-        chooses = chooses_receivers(self._calls[0].agent)  # then it is the only one
-        chosen = np.zeros((rows.copies, len(recipients.neighbor)), bool) if chooses else None
+    def _sorted(self, recipients: Recipients) -> list[tuple[Integers, ...]]:
+        """For the senders with each number of neighbours: their rows, places, entries, and neighbours' nodes."""
+        rows, counts, groups = self._rows, np.diff(recipients.bounds), []
+        numbers = np.arange(rows.copies * len(counts)).reshape(rows.copies, -1)
         for count in np.unique(counts).tolist():
             senders = np.flatnonzero(counts == count)
             entries = np.tile(recipients.bounds[senders, None] + np.arange(count), (rows.copies, 1))
-            neighbors, places = rows.node[recipients.neighbor][entries], numbers[:, senders].ravel()
             alike = rows.number[:, recipients.center[senders]].ravel()
+            groups.append((alike, numbers[:, senders].ravel(), entries, rows.node[recipients.neighbor][entries]))
+        return groups
+
+    def compose(self, recipients: Recipients, turn: Turn) -> tuple[Messages, Flags | None]:
+        """Each sender's message; and over (copies, neighbours) whether it is sent there, or None if always."""
+        rows, senders = self._rows, len(recipients.center)
+        shape = len(self._calls), rows.copies, senders, self._formats[0].size.width
+        values = np.zeros(shape, np.complex128)
+        chooses = chooses_receivers(self._calls[0].agent)  # then it is the only one
+        chosen = np.zeros((rows.copies, len(recipients.neighbor)), bool) if chooses else None
+        for alike, places, entries, neighbors in self._senders(recipients):
             for calls, form, out in zip(self._calls, self._formats, values, strict=True):
                 for some in calls.parts(alike):
                     arguments = alike[some], neighbors[some], turn
                     if chosen is not None:
                         flags = self._checked(calls.sends(*arguments), turn)
-                        chosen[places[some, None] // len(counts), entries[some]] = flags
+                        chosen[places[some, None] // senders, entries[some]] = flags
                     put_rows(out.reshape(-1, shape[-1]), places[some], calls.message(*arguments, form.pack))
         self._core.states_changed()
         return Messages(list(values), self._core.information[:, recipients.center], recipients.center), chosen
@@ -118,9 +129,9 @@ class Messaging:
                     own = inboxes.messages.values[estimator : estimator + 1]
                     return self._formats[estimator].unpack(group.values(inboxes, own)[:, :, 0])
                 case "weights":
-                    return group.of_entries(shares)
+                    return group.weights(shares)
                 case "own_weight" if turn.direction == "sideways":
-                    return shares[np.minimum(group.copy, len(shares) - 1), inboxes.peers.bounds[group.receiver]]
+                    return np.broadcast_to(shares, (self._rows.copies, shares.shape[1])).take(group.own_entries)
                 case "own_weight":
                     return np.full(len(group.rows), float(not group.entries.size))
                 case "sender":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Integers
+from wsnsim.core.arrays import Complexes, Integers, Reals
 from wsnsim.core.lazy import lazy
 from wsnsim.estimation.operations import Inboxes, Peers, Rows
 from wsnsim.estimators.batching import ALL, LazyTuple
@@ -32,6 +32,11 @@ class ReportGroup:
         """As places in a flat array over (copies, entries)."""
         return self.copy[:, None] * len(self._peers.sender) + self.entries
 
+    @lazy
+    def own_entries(self) -> Integers:
+        """In diffusion, the receivers' own, likewise."""
+        return self.copy * len(self._peers.sender) + self._peers.bounds[self.receiver]
+
     @property
     def sender_nodes(self) -> Integers:
         return self._layout.node[self._peers.sender][self.entries]
@@ -51,6 +56,10 @@ class ReportGroup:
         if not np.ndim(values):
             return np.full(self.entries.shape, values, float)
         return values.take(self.flat_entries if len(values) > 1 else self.entries)
+
+    def weights(self, shares: Reals) -> Reals:
+        """As ``of_entries``, but laid out as ``values`` is, which makes their product twice as fast."""
+        return shares.take((self.flat_entries if len(shares) > 1 else self.entries).T).T
 
     def of_messages(self, inbox: Inboxes, values: Any) -> Any:
         return self.of_entries(values.take(inbox.message, axis=1) if np.ndim(values) else values)

@@ -38,9 +38,9 @@ class AgentCalls:
 
     def parts(self, rows: Integers) -> Iterator[Any]:
         """Indices of the rows that can share a call. Those that have diverged are in none."""
-        bounded = self._states.bounded(rows)
+        bounded = None if self._states.all_bounded() else self._states.bounded(rows)
         for some in self._contexts.alike(rows):
-            if bounded.all():
+            if bounded is None or bounded.all():
                 yield some
             elif len(places := np.arange(len(rows))[some][bounded[some]]):
                 yield places

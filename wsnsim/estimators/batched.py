@@ -94,8 +94,7 @@ class BatchedStates(StateBatch):
         plan, shape = plan_calls(windows, len(self.estimates)), entries(self._length)
         after = np.empty((len(windows.owner), self._length), np.complex128)
         put_rows(after, plan.empty, self.estimates.take(windows.owner[plan.empty], axis=0))
-        parts = self.estimates.view(np.float64)
-        all_bounded = parts.min() > -1e90 and parts.max() < 1e90  # a norm by BLAS would start threads, which then spin
+        all_bounded = self.all_bounded()
         calls: Iterable[Call] = plan.calls
         if self._takes_context:
             calls = (_part(call, some) for call in plan.calls for some in contexts.alike(call.rows))

@@ -60,6 +60,9 @@ class MessageFormat:
         if not isinstance(message, Mapping) or message.keys() != self._fields.keys():
             problem = f"message gave {message!r:.60}; expected a dict with the keys {list(self._fields)}, as at first"
             raise InputError(problem, self._key)
+        if rows and len(message) == 1 and not self.size.exact_bits:  # one batched array of floats needs no copy
+            ((name, array),) = message.items()
+            return np.asarray(self._checked(np.asarray(array), name, rows), np.complex128).reshape(*rows, -1)
         vectors = np.zeros((*rows, self.size.width), np.complex128)
         for name, field in self._fields.items():
             array = self._checked(np.asarray(message[name]), name, rows).reshape(*rows, math.prod(field.shape))

@@ -59,6 +59,11 @@ class StateBatch(ABC):
         """Put the rows' states through a ``call`` of an agent's method, and return its arrays, with the rows first."""
         raise NotImplementedError  # an agent's states are never compiled
 
+    def all_bounded(self) -> bool:
+        """A quick test, which is true only if no row has diverged. A norm by BLAS would start threads that spin."""
+        parts = self.estimates.view(np.float64)
+        return bool(parts.min() > -1e90 and parts.max() < 1e90)
+
     def bounded(self, rows: Integers) -> Flags:
         """Which of the rows have not diverged."""
         parts = self.estimates.take(rows, axis=0).view(np.float64)
