@@ -38,7 +38,7 @@ class Messaging:
         self._senders = lru_cache(maxsize=8)(self._sorted)
         self._groups: defaultdict[Any, ReportGroups] = defaultdict(lambda: ReportGroups(estimation.rows))
 
-    def _sorted(self, recipients: Recipients) -> list[tuple[Integers, ...]]:
+    def _sorted(self, recipients: Recipients) -> list[tuple[Integers, Integers, Integers, Integers]]:
         """For the senders with each number of neighbours: their rows, places, entries, and neighbours' nodes."""
         rows, counts, groups = self._rows, np.diff(recipients.bounds), []
         numbers = np.arange(rows.copies * len(counts)).reshape(rows.copies, -1)
