@@ -133,6 +133,13 @@ class Setup:
         periods_s = of_nodes(self.scenario.timing.period_s or self.scenario.period_s, self.nodes)
         return float(np.sum(self.duration_ns / NS_PER_S / periods_s))
 
+    def samples_taken(self, steps: range) -> Flags:
+        """In a synchronous run: whether each sensor has a sample, shaped (steps, sensors)."""
+        if not self.recording:
+            return np.ones((len(steps), self.nodes), bool)
+        rows = self.recording.row[:, steps.start : steps.stop].T
+        return np.pad(rows >= 0, ((0, len(steps) - len(rows)), (0, 0)))
+
     @property
     def drift_per_step(self) -> float:
         """The variance that each entry of the parameter gains in one period."""

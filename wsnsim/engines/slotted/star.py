@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Flags, Integers
+from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.core.config.rules import of_nodes
 from wsnsim.core.random.streams import Cells, normals
 from wsnsim.engines.slotted.arrivals import AddressedArrivals
@@ -92,7 +92,7 @@ class _StarBatch:
         strong = budget.tested(h, estimate) >= budget.threshold
         if budget.real:
             h, estimate = budget.in_phase(h, estimate)
-        sent = self._sent(cells)
+        sent = np.tile(setup.samples_taken(steps).ravel(), len(self._runs)) if setup.recording else None  # or all
         passed = strong if sent is None else strong & sent
         self._counter.add(passed.reshape(shape))
         if rounding := setup.levels[0].rounding:
@@ -123,23 +123,14 @@ class _StarBatch:
             gauss_markov_block(draws[0].reshape(shape), correlation, self._last_scatter, first > 0)
         return budget.coefficients(draws[0], draws[1] if estimated else None)
 
-    def _sent(self, cells: Cells) -> Flags | None:
-        """Which cells have a sample; None if all do."""
-        if not (recording := self._setup.recording):
-            return None
-        last = recording.row.shape[1] - 1
-        return np.asarray((cells.number <= last) & (recording.row[cells.node, np.minimum(cells.number, last)] >= 0))
-
     def tally(self, analog: bool) -> Tally:
         setup, steps, arrivals = self._setup, self._setup.scenario.steps, self._counter.arrivals
         samples, in_step = steps, np.full(steps, setup.nodes)
         if setup.recording:
-            taken = setup.recording.row[:, :steps] >= 0
-            samples, in_step = taken.sum(axis=1), np.pad(taken.sum(axis=0), (0, steps - taken.shape[1]))
+            samples, in_step = (setup.samples_taken(range(steps)).sum(axis) for axis in (0, 1))
         ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
         ends[:, fates.USED] = arrivals
         ends[:, fates.ALARM if analog else fates.FADED] = len(self._runs) * samples - arrivals
-        tally = self._counter.tally(
-            ends, ends.sum(), 8.0 * setup.frame_bytes(setup.levels[0]) * len(self._runs) * in_step
-        )
+        step_bits = 8.0 * setup.frame_bytes(setup.levels[0]) * len(self._runs) * in_step
+        tally = self._counter.tally(ends, ends.sum(), step_bits)
         return tally + Tally({"clipping": self._clipping}) if setup.levels[0].rounding else tally

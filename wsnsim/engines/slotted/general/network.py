@@ -78,7 +78,8 @@ class _BatchInProgress:
     def advance(self, steps: range) -> None:
         """Samples do not depend on estimates, so all travel first. Updates then go on until the next exchange."""
         estimation, paths = self._estimation, self._routing.samples
-        reached, distortion = self._medium.carry(paths, steps.start, self._samples.taken(steps), bool(paths.stages))
+        taken = self._routing.setup.samples_taken(steps).take(self._routing.origins.sensor, axis=1)
+        reached, distortion = self._medium.carry(paths, steps.start, taken[:, None], bool(paths.stages))
         self.counter.count(paths, steps.start, reached)
         arrivals = {kind: self._samples.arrivals(steps, reached, distortion, kind) for kind in estimation.kinds}
         first = steps.start

@@ -25,15 +25,6 @@ class SampleWindows:
         self._owner = np.empty(0, np.int64)
         self._complete: dict[int, Any] = {}  # by the number of steps
 
-    def taken(self, steps: range) -> Flags:
-        """Which samples the sensors take, shaped (steps, 1, packets)."""
-        if not (recording := self._setup.recording):
-            return np.ones((len(steps), 1, self._routing.samples.packets), bool)
-        taken = np.zeros((len(steps), 1, self._setup.nodes), bool)
-        rows = recording.row[:, steps.start : steps.stop].T
-        taken[: len(rows), 0] = rows >= 0
-        return taken.take(self._routing.origins.sensor, axis=2)
-
     def arrivals(
         self, steps: range, reached: Flags, distortion: PathDistortion | None, equalized: bool
     ) -> AddressedArrivals:
