@@ -1,7 +1,6 @@
-"""Places sensors in a field. Each layout gives (nodes, 2) positions in a unit square about the origin."""
+"""Places sensors in a field."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,26 +9,16 @@ from wsnsim.core.random.streams import Stream
 from wsnsim.topology.network import Network
 
 
-def _uniform(nodes: int, stream: Stream) -> Reals:
-    return stream.generator("layout").random((nodes, 2)) - 0.5
-
-
-def _grid(nodes: int, stream: Stream) -> Reals:
+def _in_unit_square(layout: str | None, nodes: int, stream: Stream) -> Reals:
+    """Positions about the origin, shaped (nodes, 2)."""
+    if layout == "uniform":
+        return stream.generator("layout").random((nodes, 2)) - 0.5
+    if layout == "circle":
+        angles = 2 * np.pi * np.arange(nodes) / nodes
+        return np.column_stack([np.cos(angles) / 2, np.sin(angles) / 2])
     columns = math.ceil(math.sqrt(nodes))
     row, column = np.divmod(np.arange(nodes), columns)
     return np.column_stack([(column + 0.5) / columns - 0.5, (row + 0.5) / math.ceil(nodes / columns) - 0.5])
-
-
-def _circle(nodes: int, stream: Stream) -> Reals:
-    angles = 2 * np.pi * np.arange(nodes) / nodes
-    return np.column_stack([np.cos(angles) / 2, np.sin(angles) / 2])
-
-
-_LAYOUTS: dict[str | None, Callable[[int, Stream], Reals]] = {
-    "uniform": _uniform,
-    "grid": _grid,
-    "circle": _circle,
-}
 
 
 def lay_out(network: Network, nodes: int, seed: int, run: int, has_sink: bool = True) -> Reals:
@@ -37,7 +26,7 @@ def lay_out(network: Network, nodes: int, seed: int, run: int, has_sink: bool = 
     sink = np.array(network.fusion_center_m or (0.0, 0.0))
     stream = Stream(seed, run if network.redraw else 0)
     for spare in range(4):
-        offsets = _LAYOUTS[network.layout](nodes + spare, stream) * np.array(network.size_m)
+        offsets = _in_unit_square(network.layout, nodes + spare, stream) * np.array(network.size_m)
         positions: Reals = offsets + np.array(network.field_center_m or sink)
         if not has_sink:
             return positions
