@@ -15,6 +15,8 @@ from wsnsim.estimation.vectors import add_scaled
 from wsnsim.scenario.setup import Setup
 from wsnsim.sensing.source import SampleSource
 
+_OfRuns = tuple[Complexes, Reals, Complexes, Reals, Integers]  # what scoring reads and writes for each run
+
 
 class Curves:
     """Each run keeps the network's curve. A head's is summed over the copies at once, to save memory."""
@@ -66,11 +68,11 @@ class Curves:
                 self._errors[place] = each[0]  # whole runs are turned into errors where they lie, in the cache
             out = self._truth, self._thresholds, self._errors[place], self._deviation[place], self._diverged_at[place]
             if self._rows.centers == 1 and len(each) == 1:
-                _score_sink(each[0], first_step, *out, shape)
+                _score_sink(each[0], first_step, out, shape)
             else:
                 counted, heads = self._counted[place], self._heads[place]
                 layout = readings, first_step, self._rows.plan, self._column, self._was_read
-                _score(each, *layout, counted, heads, *out, shape)
+                _score(each, *layout, counted, heads, out, shape)
 
     def _measure(self, estimator: int, readings: Readings, first_step: int, estimates: Complexes) -> None:
         starts, sizes = readings.bounds[:-1], np.diff(readings.bounds)
@@ -127,17 +129,9 @@ class Curves:
 
 
 @kernel
-def _score_sink(
-    estimates: Complexes,
-    first_step: int,
-    truth: Complexes,
-    thresholds: Reals,
-    errors: Complexes,
-    deviation: Reals,
-    diverged_at: Integers,
-    shape: Sized,
-) -> None:
+def _score_sink(estimates: Complexes, first_step: int, runs: _OfRuns, shape: Sized) -> None:
     """``_score`` for a sink alone, in a third of the time. Its ``estimates`` are (runs, steps, length)."""
+    truth, thresholds, errors, deviation, diverged_at = runs
     for run in range(len(estimates)):
         own, threshold = truth[min(run, len(truth) - 1)], thresholds[min(run, len(truth) - 1)]
         for later in range(estimates.shape[1]):
@@ -161,11 +155,7 @@ def _score(
     was_read: Flags,
     counted: Flags,
     heads: Reals,
-    truth: Complexes,
-    thresholds: Reals,
-    errors: Complexes,
-    deviation: Reals,
-    diverged_at: Integers,
+    runs: _OfRuns,
     shape: Sized,
 ) -> None:
     """Write each run's error and MSD, note where it diverges, and sum each head's squared error over the copies.
@@ -173,6 +163,7 @@ def _score(
     Indices are unsigned, as those need no test for counting from the end.
     """
     center, share, bounds, steps = readings
+    truth, thresholds, errors, deviation, diverged_at = runs
     length, work = len(shape), scratch(shape)  # the mean estimate, and then the truth
     for later in range(len(estimates)):
         for group in range(len(steps)):
