@@ -74,15 +74,13 @@ OF_A_RUN = {
     "latency": Plot("Time from sampling to arrival.", network.plot_latency),
     "energy": Plot("Energy and survival, as means over the runs.", network.plot_energy, "energy_j"),
 }
+_ON_REQUEST = "msd-bits", "msd-energy"  # they serve to compare several results
 # When a figure is drawn. One that a table does not name always is.
-_ON_REQUEST = dict.fromkeys(["msd-bits", "msd-energy"], lambda data: False)  # they serve to compare several results
 _IN_THE_FOLDER: dict[str, Callable[[xr.Dataset], bool]] = {
-    **_ON_REQUEST,
     "msd-time": lambda data: data.attrs["engine"] != "slotted" or "head_msd" in data or "energy_j" in data,
     "latency": lambda data: float(data["mean_latency_s"]) > 0,
 }
 _ON_THE_PAGE: dict[str, Callable[[xr.Dataset], bool]] = {
-    **_ON_REQUEST,
     "msd-time": lambda data: False,  # time is the step, scaled
     "mean-error": lambda data: False,  # the learning curve has its fall, and the bias its end
     "bias": _is_biased,
@@ -102,7 +100,7 @@ def plots_of(dataset: xr.Dataset, for_page: bool = False) -> dict[str, Plot]:
     if swept_dimensions(dataset):
         return _of_a_sweep(dataset, for_page)
     conditions = _ON_THE_PAGE if for_page else _IN_THE_FOLDER
-    plots = possible_plots(dataset)
+    plots = {name: plot for name, plot in possible_plots(dataset).items() if name not in _ON_REQUEST}
     data = with_msd_names(dataset)
     return {name: plot for name, plot in plots.items() if name not in conditions or conditions[name](data)}
 

@@ -59,6 +59,7 @@ class Origins(NamedTuple):
     sensor: Integers
     neighbor: Integers
     weight: Reals
+    routed: Flags
 
 
 class DeliveryPoints(NamedTuple):
@@ -82,8 +83,7 @@ class RoutingArrays:
         self._centers: dict[tuple[int, int, int], int] = {}  # their numbers, by plan, tier and node
         self._main: list[int] = []  # the centers whose estimates make a plan's learning curve
         self._samples: list[list[int]] = []  # the channels along each sample's path
-        self._routed: list[bool] = []
-        self._origins: list[tuple[int, int, int, float]] = []  # as in ``Origins``
+        self._origins: list[tuple[int, int, int, float, bool]] = []  # as in ``Origins``
         self._deliveries: list[tuple[int, int, int, int]] = []  # center, packet, hops so far, hops from the last center
         self._reports: defaultdict[int, list[_Message]] = defaultdict(list)  # by tier
         self._downlinks: defaultdict[int, list[_Message]] = defaultdict(list)  # by sender
@@ -102,8 +102,8 @@ class RoutingArrays:
         share[self._main] = 1 / np.bincount(self.center_plan[self._main])[self.center_plan[self._main]]
         plan_bounds = np.searchsorted(self.center_plan, np.arange(self.plans + 1))
         self.readings = Readings(np.arange(self.centers), share, plan_bounds, np.zeros(self.plans, np.int64))
-        self.samples = PacketPaths(self._samples, self._routed, self.table)
         self.origins = Origins(*map(np.array, zip(*self._origins, strict=True)))
+        self.samples = PacketPaths(self._samples, self.origins.routed.tolist(), self.table)
         self.deliveries = self._delivery_points()
         self.rounds = self._rounds()
         self.transfers = [each for round_ in self.rounds.values() for each in (round_.reports, *round_.feedback)]
@@ -152,19 +152,16 @@ class RoutingArrays:
                 relayed = node != sink and tiers[level].mode == "relay"
                 level += 1
             self._samples.append(channels)
-            self._routed.append(not relayed)
-            self._origins.append((number, sensor, 0, 1.0))
+            self._origins.append((number, sensor, 0, 1.0, not relayed))
 
     def _add_shared_samples(self, number: int, plan: Plan) -> None:
         for sensor, weights in plan.sharing.items():
             for neighbor, (user, weight) in enumerate(weights.items()):
                 channels = self._channels.along(number, 0, (sensor, user)) if neighbor else []
-                self._deliveries.append(
-                    (self._center(number, 0, user), len(self._samples), len(channels), len(channels))
-                )
+                center = self._center(number, 0, user)
+                self._deliveries.append((center, len(self._samples), len(channels), len(channels)))
                 self._samples.append(channels)
-                self._routed.append(True)
-                self._origins.append((number, sensor, neighbor, weight))
+                self._origins.append((number, sensor, neighbor, weight, True))
 
     def _add_reports(self, number: int, plan: Plan, tier: int) -> None:
         feedback, level = self.setup.scenario.tiers[tier].feedback, tier + 1
