@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
+import wsnsim
 from tests.support import fates, ring, run
 from wsnsim import Link, Scenario
 from wsnsim.engines.events.base.packet import Fade, LinkNoise, Packet, scale_and_add
 from wsnsim.engines.events.medium.channel import fresh_noise
 from wsnsim.radio.energy import FirstOrder
 from wsnsim.radio.oqpsk import SNR_AT_SENSITIVITY, bit_error_rate
-from wsnsim.radio.path_loss import SPEED_OF_LIGHT_M_PER_S, friis_gain, log_distance_gain
+from wsnsim.radio.path_loss import SPEED_OF_LIGHT_M_PER_S, friis_gain
 
 SENT_W, FREQUENCY_HZ = 0.05035702, SPEED_OF_LIGHT_M_PER_S / 0.125  # this and the values below are ns-3's test vectors
 
@@ -32,7 +33,8 @@ def test_friis_and_the_range_that_it_gives(distance_m, watts):
 
 @pytest.mark.parametrize(("distance_m", "watts"), [(10, 4.98265e-9), (40, 7.78539e-11)])
 def test_log_distance_and_the_range_that_it_gives(distance_m, watts):
-    assert SENT_W * log_distance_gain(distance_m, 3, 1, 40.045997) == pytest.approx(watts, rel=2e-6, abs=0)
+    link = wsnsim.Link(path_loss_exponent=3, reference_distance_m=1, reference_loss_db=40.045997)
+    assert SENT_W * link.path_gain(distance_m) == pytest.approx(watts, rel=2e-6, abs=0)
     law = {"path_loss_exponent": 3, "reference_distance_m": 1, "reference_loss_db": 40.045997}
     link = Link(transmit_power_w=SENT_W, sensitivity_dbm=10 * np.log10(watts) + 30, **law)
     assert link.reach_m(float) == pytest.approx(distance_m, rel=2e-6)

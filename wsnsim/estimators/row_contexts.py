@@ -46,10 +46,8 @@ class _Draws:
             purpose, cells = f"shared/{self.shared_count}", Cells.of(run, 0, step)
             self.shared_count += 1
         else:
-            purpose, cells = (
-                "own",
-                Cells.of(run + ((tier + 1) << _RUN_BITS), address, contexts.drawn[rows] + self.own_count),
-            )
+            purpose = "own"
+            cells = Cells.of(run + ((tier + 1) << _RUN_BITS), address, contexts.drawn[rows] + self.own_count)
             self.own_count += 1
         return normals(contexts.seed, f"{contexts.purpose}/{purpose}", cells, count).T.reshape(*np.shape(rows), count)
 

@@ -22,7 +22,7 @@ from wsnsim.core.errors import InputError, bad_value
 from wsnsim.core.units import from_db
 from wsnsim.radio.energy import amplifier_w
 from wsnsim.radio.fading import Fading, NoFading, Rayleigh
-from wsnsim.radio.path_loss import friis_gain, log_distance_gain
+from wsnsim.radio.path_loss import friis_gain
 from wsnsim.radio.quantizer import Quantizer
 
 Pick = Callable[[PerNode], Any]
@@ -199,8 +199,7 @@ class Link(Parameters):
 
     def path_gain(self, distance_m: Any) -> Any:
         """Internal: the share of the power that is left at a distance."""
-        exponent = self.path_loss_exponent
-        return log_distance_gain(distance_m, exponent, self.reference_distance_m, self.reference_loss_db)
+        return from_db(-self.reference_loss_db) * (self.reference_distance_m / distance_m) ** self.path_loss_exponent
 
     def reach_m(self, pick: Pick) -> Any:
         """Internal: the range r°."""

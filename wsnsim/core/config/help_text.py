@@ -63,14 +63,9 @@ def _notes_on_keys(table: Any) -> Iterator[tuple[str, str]]:
         note = f"{field.description or ''} Takes {table.allowed(key)}."
         if field.is_required():
             note += " Required."
-        elif _is_plain(field.default):
+        elif field.default not in (None, (), "") and not isinstance(field.default, BaseModel):  # else it is in words
             note += f" Default: ``{field.default!r}``."
         yield key, note
-
-
-def _is_plain(default: Any) -> bool:
-    """Whether a default is worth printing. A key's docstring describes any other default in words."""
-    return default not in (None, (), "") and not isinstance(default, BaseModel)
 
 
 def _without_types(signature: inspect.Signature) -> inspect.Signature:
