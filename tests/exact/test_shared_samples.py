@@ -145,13 +145,13 @@ def test_latency_is_that_of_the_links_and_sharing_nothing_is_warned_of():
     assert "No packet was used; the commonest fate was collided" in run(sharing(mac="aloha")).attrs["warnings"]
 
 
-class EveryOther(wsnsim.Sender):
+class EvenSeconds(wsnsim.Sender):
     def decide(self, state, sample):
         return sample.time_s % 2 == 0
 
 
 def test_a_withheld_sample_counts_as_often_as_one_that_is_sent():
-    data = run(sharing(sender=EveryOther(), network=PATH, steps=10))
+    data = run(sharing(sender=EvenSeconds(), network=PATH, steps=10))
     assert data["packets"].values.tolist() == [10, 20, 20, 10]
     assert data["fates"].sel(fate="withheld").values.tolist() == [5, 10, 10, 5]
 

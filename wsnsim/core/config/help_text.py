@@ -53,7 +53,7 @@ def notes_in(cls: type) -> Iterator[tuple[str, str]]:
 def _class_bodies(module: str) -> dict[str, list[ast.stmt]]:
     try:
         source = inspect.getsource(sys.modules[module])
-    except OSError:  # installed without its source
+    except (OSError, KeyError):  # its source is not at hand
         return {}
     return {each.name: each.body for each in ast.parse(source).body if isinstance(each, ast.ClassDef)}
 
