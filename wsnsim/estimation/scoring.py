@@ -24,7 +24,7 @@ def divergence_threshold(setup: Setup, truth: Complexes) -> float:
 def last_fifth(deviation: Reals) -> tuple[Reals, Reals]:
     """Of each curve: the mean over its last fifth, and how much the second half of that exceeds the first."""
     steps = steady_steps_of(deviation.shape[1])
-    mean, last_half = (deviation[:, -last:].mean(axis=1) for last in (steps, max(1, steps // 2)))
+    mean, last_half = (deviation[:, -last:].sum(axis=1) / last for last in (steps, max(1, steps // 2)))
     return mean, 2 * (last_half - mean)
 
 

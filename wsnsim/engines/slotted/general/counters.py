@@ -1,7 +1,5 @@
 """Counts the general network's packets, frames and fates."""
 
-from collections import Counter
-
 import numpy as np
 
 from wsnsim.core.arrays import Flags, Integers
@@ -22,7 +20,7 @@ class PacketCounter:
         self._copies = routing.copies(runs)
         all_paths = [routing.samples, *(transfer.paths for transfer in routing.transfers)]
         self._reached = {paths: np.zeros(paths.visits, np.int64) for paths in all_paths}
-        self._complete: Counter[PacketPaths] = Counter()  # steps in which every visit was reached
+        self._complete = {paths: np.zeros(setup.scenario.steps, bool) for paths in all_paths}  # all visits were reached
         self._samples = SampleCounter(setup, len(runs))
         self._counted = (routing.origins.neighbor > 0) | (not setup.shares_samples)  # all but an agent's own copies
         frame_bits = np.array([8 * setup.frame_bytes(level) for level in setup.levels])
@@ -35,15 +33,14 @@ class PacketCounter:
     def count(self, paths: PacketPaths, first_step: int, reached: Flags) -> None:
         """``reached`` is shaped (steps, copies or 1, visits)."""
         alike = self._copies // reached.shape[1]
+        steps = slice(first_step, first_step + len(reached))
         complete = reached is paths.everywhere or reached.all()
         if complete:
-            self._complete[paths] += alike * reached.shape[0] * reached.shape[1]
-            bits = reached.shape[1] * self._visit_bits[paths].sum()
+            self._complete[paths][steps] = True
         else:
             by_step = reached.sum(axis=1)
             self._reached[paths] += alike * by_step.sum(axis=0)
-            bits = np.einsum("sv,v->s", by_step, self._visit_bits[paths])
-        self._step_bits[first_step : first_step + len(reached)] += alike * bits
+            self._step_bits[steps] += alike * np.einsum("sv,v->s", by_step, self._visit_bits[paths])
         if self.energy:
             self.energy.count(paths, first_step, reached)
         if paths is not self._routing.samples:
@@ -67,11 +64,13 @@ class PacketCounter:
 
     def tally(self) -> Tally:
         setup, samples = self._routing.setup, self._routing.samples
-        reached = {paths: counts + self._complete[paths] for paths, counts in self._reached.items()}
+        complete = {paths: self._copies * flags for paths, flags in self._complete.items()}
+        reached = {paths: counts + complete[paths].sum() for paths, counts in self._reached.items()}
+        step_bits = self._step_bits + sum(each * self._visit_bits[paths].sum() for paths, each in complete.items())
         ends = np.zeros((setup.nodes, len(fates.FATES)), np.int64)
         np.add.at(ends, self._routing.origins.sensor, self._fates(samples, reached[samples]) * self._counted[:, None])
         frames = (counts[paths.before] * self._routing.own_frame[paths.channel] for paths, counts in reached.items())
-        tally = self._samples.tally(ends, sum(each.sum() for each in frames), self._step_bits)
+        tally = self._samples.tally(ends, sum(each.sum() for each in frames), step_bits)
         if setup.scenario.tiers:
             tally.sums["message_fates"] = np.zeros(len(fates.FATES), np.int64)
         for transfer in self._routing.transfers:
