@@ -179,3 +179,18 @@ def test_a_point_that_is_warned_twice_alike_counts_as_one_point():
     with pytest.warns(wsnsim.SimulationWarning):
         told = study._warn({first: ["a: 1 lost", "a: 2 lost"], second: ["a: 3 lost"], third: []})
     assert told == ["a: 1 lost (At seed=1; likewise at seed=2.)"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "released"),
+    [
+        ("paper-fading", "a93e41d81808d78f416ea8b67d8924a3"),
+        ("star-802154", "b59f14e5acd47df075b991f641e8fbde"),
+        ("clustered", "e68f59a82998e2f02e4e0be52f89a4bb"),
+        ("leach", "824246975d8bea21f7737dc291423fe0"),
+        ("diffusion", "58b64ba5007857d882ace0ccca2bd768"),
+    ],
+)
+def test_a_point_keeps_its_released_digest_so_that_a_stored_sweep_can_be_extended(preset, released):
+    study = wsnsim.sweep(wsnsim.Scenario.load(preset, runs=1, steps=2), {"seed": [1]}, theory=False, workers=1)
+    assert study.dataset["digest"].item() == released

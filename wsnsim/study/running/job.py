@@ -12,6 +12,9 @@ from wsnsim.study.running.fingerprint import fingerprint
 from wsnsim.study.running.own_code import own_models, pack
 from wsnsim.study.running.pairwise_sum import PairwiseSum
 
+# A key that has its default must not change a digest, or a sweep stored before it came could not be extended.
+_LATER_KEYS = {"data_draws": 1, "share_samples": False}
+
 
 class Job:
     def __init__(self, setup: Setup, engine: str) -> None:
@@ -44,12 +47,12 @@ class Job:
         """Identifies what is simulated: the values, input files, user's classes, engine and version."""
         table = self.setup.scenario.to_table()
         del table["runs"]
+        for part in table, *table["tiers"]:
+            for key in [key for key in _LATER_KEYS.keys() & part.keys() if part[key] == _LATER_KEYS[key]]:
+                del part[key]
         plan = self.setup.theory_plan  # of which the guessed costs change no result
-        kept = (
-            self.setup.keeps_runs,
-            self.setup.keeps_mean_error,
-            repr(plan and (plan.runs, plan.estimators, plan.alone)),
-        )
+        theory = repr(plan and (plan.runs, plan.estimators, plan.alone))
+        kept = self.setup.keeps_runs, self.setup.keeps_mean_error, theory
         own = [fingerprint(models)] if (models := own_models(self.setup)) else []
         text = json.dumps([table, own, self.engine, kept, __version__], sort_keys=True)
         for path, digest in self.setup.digests.items():  # a file counts by its content, wherever it lies
