@@ -12,8 +12,12 @@ from wsnsim.study.running.fingerprint import fingerprint
 from wsnsim.study.running.own_code import own_models, pack
 from wsnsim.study.running.pairwise_sum import PairwiseSum
 
-# A key that has its default must not change a digest, or a sweep stored before it came could not be extended.
-_LATER_KEYS = {"data_draws": 1, "share_samples": False}
+_LATER_KEYS = ("data_draws", 1), ("share_samples", False)
+
+
+def _without_later_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """A key at its default must not change a digest, or a sweep stored before it came could not be extended."""
+    return dict(pair for pair in pairs if pair not in _LATER_KEYS)
 
 
 class Job:
@@ -47,9 +51,7 @@ class Job:
         """Identifies what is simulated: the values, input files, user's classes, engine and version."""
         table = self.setup.scenario.to_table()
         del table["runs"]
-        for part in table, *table["tiers"]:
-            for key in [key for key in _LATER_KEYS.keys() & part.keys() if part[key] == _LATER_KEYS[key]]:
-                del part[key]
+        table = json.loads(json.dumps(table), object_pairs_hook=_without_later_keys)
         plan = self.setup.theory_plan  # of which the guessed costs change no result
         theory = repr(plan and (plan.runs, plan.estimators, plan.alone))
         kept = self.setup.keeps_runs, self.setup.keeps_mean_error, theory
