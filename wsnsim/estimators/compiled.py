@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wsnsim.core.arrays import Complexes, Integers, Reals
+from wsnsim.core.arrays import Complexes, Integers
 from wsnsim.estimators.agent import Agent
 from wsnsim.estimators.base import Estimator
 from wsnsim.estimators.batching import is_batched
@@ -26,10 +26,6 @@ class CompiledEstimator(Estimator):
     @abstractmethod
     def advance(self, stack: State, windows: Windows) -> Complexes:
         """Internal: update the stacked states in place, and return the owner's estimate after each window."""
-
-    def compensation(self, stack: State, windows: Windows) -> Reals:
-        """Internal: the variance to take out for each packet, which by default is none."""
-        return np.zeros(windows.packets)
 
     def update(self, state: State, window: Window) -> State:
         if np.ndim(window.sender) == 2:  # from a batched subclass

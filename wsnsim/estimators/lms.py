@@ -25,6 +25,10 @@ class Lms(CompiledEstimator):
     step_size: Annotated[PositivePerNode, _FOR_EACH_SENSOR]
     """μ, or each sensor's, for its samples. The update is a sum, so the stable range shrinks as nodes are added."""
 
+    def compensation(self, stack: State, windows: Windows) -> Reals:
+        """Internal: the variance to take out for each packet, which here is none."""
+        return np.zeros(windows.packets)
+
     def advance(self, stack: State, windows: Windows) -> Complexes:
         return _advance(stack, self.step_size, windows.data, self.compensation(stack, windows), windows)
 

@@ -51,6 +51,10 @@ class LeastSquares(CompiledEstimator):
         vector = state["vector"] + (matrix @ (estimate - state["estimate"])[..., None])[..., 0]
         return state | {"estimate": estimate, "vector": vector}
 
+    def compensation(self, stack: State, windows: Windows) -> Reals:
+        """Internal: the variance to take out for each packet, which here is none."""
+        return np.zeros(windows.packets)
+
     def advance(self, stack: State, windows: Windows) -> Complexes:
         state = stack["estimate"], stack["matrix"], stack["vector"], stack["uncertainty"]
         q = self.compensation(stack, windows)
