@@ -68,8 +68,8 @@ class Arrivals(Windows, ABC):
     @lazy
     def weight(self) -> Any:
         """Of each packet, for its age and as a shared sample; or 1 for all."""
-        fusion = self.setup.scenario.fusion
-        weight = fusion.weight(self.age_s) if fusion.age_half_life_s else 1.0
+        half_life_s = self.setup.scenario.fusion.age_half_life_s
+        weight = 0.5 ** (self.age_s / half_life_s) if half_life_s else 1.0
         return weight * self.share_weight if self.setup.shares_samples else weight
 
     def _distort(self, values: Complexes, cells: Cells, gain: Complexes, noise_scale: Complexes) -> None:

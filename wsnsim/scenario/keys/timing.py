@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Literal
 
-from wsnsim.core.arrays import Reals
 from wsnsim.core.config.marks import ANY_METHOD, ASYNCHRONOUS, Unused, Use
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import Count, Interval, Seconds, Text
@@ -78,10 +77,6 @@ class Fusion(Parameters):
     """Each fusion center that uses samples sends an estimate to its sensors once in this many steps. Default: never."""
     broadcast_estimator: Annotated[Text | None, ANY_METHOD, _NO_BROADCAST] = None
     """The name of the estimator whose estimate that is, or that an agent's sender sees. Default: the first."""
-
-    def weight(self, age_s: Reals) -> Reals:
-        """Internal: the weight of samples of these ages."""
-        return 0.5 ** (age_s / (self.age_half_life_s or math.inf))
 
     def check(self) -> None:
         if self.policy == "quorum" and self.quorum is None:

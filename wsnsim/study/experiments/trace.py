@@ -41,7 +41,7 @@ def trace_run(setup: Setup, run: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     simulation.hooks.attach(tracer)
     simulation.simulate()
     ids = setup.deployment.ids
-    return _table(tracer.packets, _PACKET_COLUMNS, ids), _table(tracer.frames, _FRAME_COLUMNS, ids)
+    return _table(list(tracer.packets.values()), _PACKET_COLUMNS, ids), _table(tracer.frames, _FRAME_COLUMNS, ids)
 
 
 def _table(records: list[dict[str, Any]], columns: list[str], ids: tuple[str, ...]) -> pd.DataFrame:

@@ -11,18 +11,14 @@ class Tracer:
     def __init__(self, env: Environment) -> None:
         self.frames: list[dict[str, Any]] = []
         self._env = env
-        self._records: dict[tuple[str, int, int, int], dict[str, Any]] = {}
-
-    @property
-    def packets(self) -> list[dict[str, Any]]:
-        return list(self._records.values())
+        self.packets: dict[tuple[str, int, int, int], dict[str, Any]] = {}
 
     def _record(self, packet: Packet) -> dict[str, Any]:
-        return self._records[packet.kind, packet.node, packet.number, packet.neighbor]
+        return self.packets[packet.kind, packet.node, packet.number, packet.neighbor]
 
     def on_sampled(self, packet: Packet) -> None:
-        self._records[packet.kind, packet.node, packet.number, packet.neighbor] = {
-            "packet": len(self._records),
+        self.packets[packet.kind, packet.node, packet.number, packet.neighbor] = {
+            "packet": len(self.packets),
             "kind": packet.kind,
             "node": packet.node,
             "number": packet.number,
