@@ -185,6 +185,22 @@ def test_a_delay_past_the_wait_is_warned_of_and_one_within_it_leaves_nothing_sta
     assert timely.dataset["message_fates"].sel(fate="used") == timely.dataset["message_fates"].sum() == 12 * 29
 
 
+class EveryOtherLate(wsnsim.Delay):
+    late_s: float
+
+    def draw(self, random, count):
+        return np.resize([self.late_s, 0.1], count)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("late_s", [1.2, 2.1, 4.1])  # the first meets the newer one in one combination
+def test_an_overtaken_estimate_counts_as_little_as_one_that_never_comes(order, late_s):
+    overtaken, missing = (run(agents(order=order, delay_s=EveryOtherLate(late_s=each))) for each in (late_s, 1000))
+    np.testing.assert_allclose(overtaken["head_msd"], missing["head_msd"], rtol=1e-12)
+    assert overtaken["message_fates"].sel(fate="used") == missing["message_fates"].sel(fate="used") > 0
+    assert overtaken["message_fates"].sel(fate="stale") >= 12 * 12
+
+
 def test_the_map_names_every_agent():
     ax = wsnsim.run(agents(), workers=1).plot("map", ax=Figure().add_subplot())
     assert {text.get_text() for text in ax.texts} == set("01234")

@@ -63,7 +63,6 @@ class AgentExchange(ExchangeProcess):
             mailbox = head.from_parent if turn.direction == "down" else head.mailbox
             if not (mailbox.unread or (due and (sideways or mailbox.peers))):
                 continue
-            mailbox.latest = {}
             came = list(mailbox.read(turn.tier + 1).values())
             if (came or due) and head.node.up:
                 held.append(HeldReports(head.row, came, mailbox.peers))

@@ -131,11 +131,10 @@ class Head:
     def reports_to_combine(self, own: SentEstimates | None, tier: int) -> HeldReports | None:
         """A parent uses each child's latest. Diffusion uses its ``own`` estimates, and what came since last time."""
         mailbox = self.mailbox
-        if own:
-            mailbox.latest = {}
-        if not (mailbox.read(tier + 1) and self.node.up):
+        fresh = mailbox.read(tier + 1)
+        if not (fresh and self.node.up):
             return None
-        reports = list(mailbox.latest.values())
+        reports = list((fresh if own else mailbox.latest).values())
         return HeldReports(self.row, [self.own_report(own), *reports] if own else reports, mailbox.peers)
 
     def retire(self) -> None:
