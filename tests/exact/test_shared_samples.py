@@ -159,3 +159,16 @@ def test_a_withheld_sample_counts_as_often_as_one_that_is_sent():
 def test_a_matrix_that_joins_agents_with_no_link_is_warned_of():
     data = run(sharing({"kind": "matrix", "weights": np.full((4, 4), 0.25)}, network=PATH))
     assert "share_samples joins agents that are not neighbours, to no effect: 0 and 2" in data.attrs["warnings"]
+
+
+@pytest.mark.parametrize("broadcast", [False, True])
+@pytest.mark.parametrize("mac", ["aloha", "slotted-aloha", "tdma", "csma", {"kind": "ideal", "bit_rate_bps": 250e3}])
+def test_on_a_single_channel_an_agent_sends_samples_and_estimates_from_one_queue(mac, broadcast):
+    tier = {"combiner": "uniform", "broadcast": broadcast}
+    keys = {"mac": mac, "period_s": 0.03, "steps": 200, "timing": {"sampling": "poisson"}}
+    trace = wsnsim.trace(sharing(tier=tier, network={"edges": [[0, 1]], "channels": "single"}, **keys))
+    frames = trace.frames.query("kind != 'ack' and sender == '0'").sort_values("start_s")
+    packets = trace.packets.set_index("packet").loc[frames["packet"]]
+    assert set(packets["kind"]) == {"sample", "estimate"}
+    assert (frames["start_s"].values[1:] >= frames["end_s"].values[:-1]).all()
+    assert packets["sampled_s"].is_monotonic_increasing
