@@ -9,8 +9,8 @@ estimates. Our own combiner weighs each by the noise that the equalizer has left
 Sayed (2016). On the right they exchange samples, over links that are far noisier, and each agent is a small fusion
 center.
 
-Answer: weights that know the link gain 5 dB over uniform ones. Noisy samples bias CLMS, which then does 3 dB worse than
-an agent alone. BC-CLMS removes the bias, and does 3 dB better.
+Answer: weights that know the link reach −35.5 dB, and uniform ones −30.6 dB. Noisy samples bias CLMS, which at −23.7 dB
+does worse than an agent alone, at −26.8 dB. BC-CLMS removes the bias, and reaches −29.5 dB.
 """
 
 import matplotlib.pyplot as plt
