@@ -40,7 +40,7 @@ class Head:
         self._gets_feedback = tier != SINK_TIER and scenario.tiers[tier].feedback
         self._policy = POLICIES[scenario.fusion.policy](context)
         update = partial(estimation.update, row)
-        relay = self._pass_up if self._relays else None
+        relay = (lambda packet: self.uplink(packet)) if self._relays else None  # each plan sets a new uplink
         self._center = FusionCenter(node, self._policy, update, context.setup.uses_raw_packets, self._hooks, relay)
         self.receive_sample: Route = self._center.inbox.put
         self._center.inbox.start(self._center.run())
@@ -55,9 +55,6 @@ class Head:
         self.mailbox.peers = {}
         self.from_parent.peers = {}
         self.reports = True  # False while its estimate can only grow stale
-
-    def _pass_up(self, packet: Packet) -> None:
-        self.uplink(packet)
 
     def send(self, routes: Iterable[Route], estimates: SentEstimates) -> None:
         for route in routes if self.node.up else ():

@@ -11,6 +11,7 @@ class Mailbox:
         self.peers: dict[int, int] = {}  # their rows, and in diffusion their degrees
         self.unread: list[Message] = []
         self.latest: dict[int, Message] = {}  # by the sender's row
+        self._newest: dict[int, int] = {}  # the number of each row's newest message, even if that row has left
         self._node = node
         self._hooks = hooks
 
@@ -18,10 +19,10 @@ class Mailbox:
         """Keep the newest message from each peer, and return those that are new. They came by this level's links."""
         fresh: dict[int, Message] = {}
         for message in self.unread:
-            known = fresh.get(message.row) or self.latest.get(message.row)
+            newest = self._newest[message.row] = max(message.number, self._newest.get(message.row, 0))
             if message.row not in self.peers:
                 self._hooks.ended(message, fates.NO_ROUTE)
-            elif known and known.number > message.number:
+            elif message.number < newest:
                 self._hooks.ended(message, fates.STALE)
             else:
                 if message.row in fresh:
