@@ -41,7 +41,9 @@ class Radio(Protocol):
     slot: int
     """This node's place, from 0, among the senders on its channel: its turn in a schedule."""
     slots: int
-    """How many senders share its channel."""
+    """How many senders share its channel. This and ``slot`` can change during a wait, as routes are made again."""
+    has_slot: bool
+    """False once the slots have been dealt again without this node, which may still have packets queued."""
 
     def uniform(self) -> float:
         """A random number in [0, 1), from the node's own stream. Use no other randomness."""

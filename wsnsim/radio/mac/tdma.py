@@ -38,8 +38,12 @@ class Tdma(Mac, permits=(ASYNCHRONOUS, RANDOM_TIMING.but(when=_carries_estimates
     def access(self, radio: Radio) -> Steps:
         slot_ns = self.slot_ns(radio.airtime_ns)
         margin_ns = (slot_ns - radio.airtime_ns) // 2
-        # Slots with no margin must follow each other to the nanosecond.
-        frame_ns = radio.exact_ns(radio.slots * self.slot_s) if self.slot_s and margin_ns else radio.slots * slot_ns
-        yield radio.wait_for_slot(radio.slot * slot_ns + margin_ns, frame_ns)
-        yield from radio.transmit()
-        return True
+        while radio.has_slot:
+            slot, slots = radio.slot, radio.slots
+            # Slots with no margin must follow each other to the nanosecond.
+            cycle_ns = radio.exact_ns(slots * self.slot_s) if self.slot_s and margin_ns else slots * slot_ns
+            yield radio.wait_for_slot(slot * slot_ns + margin_ns, cycle_ns)
+            if radio.has_slot and (radio.slot, radio.slots) == (slot, slots):  # else it may be another's by now
+                yield from radio.transmit()
+                return True
+        return False

@@ -85,6 +85,9 @@ class RouteBuilder:
                 radio.slot = slot
                 radio.slots = len(senders)
                 in_use.add(radio)
+        for (frequency, _, _), radio in self._mac_radios.items():
+            if frequency in self._senders:
+                radio.has_slot = radio in in_use
         self._mac_radios = {key: each for key, each in self._mac_radios.items() if each in in_use or each.outbox.busy}
         self._senders.clear()
         self._former_channels, self._channels = self._channels, {}

@@ -67,6 +67,7 @@ class MacRadio:
         self.fate = fates.ACCESS_FAILURE  # of the latest attempt, where USED stands for received
         self.slot = 0
         self.slots = 1
+        self.has_slot = True
         self.uniform = stream.uniforms("backoff").__next__
         self.wait = context.env.timeout
         self.exact_ns = setup.time_grid.exact_ns
