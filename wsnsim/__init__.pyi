@@ -21,8 +21,6 @@ from .estimators import Estimator as Estimator
 from .estimators import Nlms as Nlms
 from .estimators import Rls as Rls
 from .estimators import Window as Window
-from .estimators.agent import Agent as Agent
-from .estimators.agent import Inbox as Inbox
 from .estimators.combiners import Combiner as Combiner
 from .estimators.combiners import Reports as Reports
 from .estimators.context import Context as Context

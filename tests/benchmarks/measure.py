@@ -20,7 +20,7 @@ import wsnsim
 from tests.benchmarks import baselines
 from tests.benchmarks.files import measure_recording
 from tests.benchmarks.networks import diffusion_ring
-from tests.benchmarks.plugins import BatchedLms, BatchedMean, OwnLms, batched_agent, both
+from tests.benchmarks.plugins import BatchedLms, BatchedMean, OwnLms, both
 from wsnsim import Scenario
 
 PAPER = Scenario.load("paper-fading")
@@ -263,7 +263,6 @@ def plugins():
         "The paper's star, batched": (star(BatchedLms, 4096), 3),
         "The ring, batched": (agents(BatchedLms, 4096), 2.5),
         "The ring, with a batched combiner too": (agents(BatchedLms, 2048, BatchedMean()), 1),
-        "The ring, as a batched agent": (agents(batched_agent, 2048), 1),
         "The paper's star, batched, 100 runs": (star(BatchedLms, 100), None),
         "The ring, batched, 100 runs": (agents(BatchedLms, 100), None),
         "The ring, batched, 32 parameters": (agents(BatchedLms, 256, length=32), None),

@@ -49,16 +49,3 @@ class BatchedMean(wsnsim.Combiner):
 def both(lms, step_size=0.003):
     """CLMS and BC-CLMS."""
     return [lms(step_size=step_size, name="plain"), lms(step_size=step_size, name="compensated", compensates=True)]
-
-
-def batched_agent(step_size):
-    """Adapt-then-combine, with every method its own. It is made here, as a release from before lacks ``Agent``."""
-
-    class Diffusing(wsnsim.Agent, BatchedLms):
-        def message(self, state):
-            return {"estimate": state}
-
-        def merge(self, state, inbox):
-            return inbox.own_weight[:, None] * state + np.einsum("rn,rnm->rm", inbox.weights, inbox.values["estimate"])
-
-    return Diffusing(step_size=step_size)

@@ -8,15 +8,17 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags, Integers, Reals
 from wsnsim.core.compiling.kernels import entries, kernel, scratch
 from wsnsim.core.errors import bad_value
-from wsnsim.estimation.operations import Inboxes, Peers, Rows
-from wsnsim.estimation.report_groups import ReportGroup, ReportGroups
+from wsnsim.estimation.operations import Inbox, Peers, Rows
+from wsnsim.estimation.report_groups import ReportGroup, report_groups
 from wsnsim.estimation.vectors import add_scaled
-from wsnsim.estimators.batching import ALL, RESULT, Arrays, LeakCheck, is_batched, put_rows
+from wsnsim.estimators.batching import ALL, Arrays, LeakCheck, is_batched, put_rows
 from wsnsim.estimators.combiners import Combiner, InformationWeights, Reports
 from wsnsim.estimators.context import Context, asks_for_context
 from wsnsim.estimators.graph_weights import FIXED_WEIGHTS, AgentWeights
 from wsnsim.estimators.row_contexts import RowContexts
 from wsnsim.scenario.keys.tier import Tier
+
+_RESULT = object()  # a key that no context's state has
 
 
 class Combining:
@@ -35,17 +37,21 @@ class Combining:
         self._takes_context = asks_for_context(getattr(combiner, self._method))
         self._batched = self._fixed or is_batched(combiner)
         self._leak_check = LeakCheck(combiner, self._method, f"tiers.{place}.combiner")
-        self._groups = ReportGroups(rows)
+        # What lasts for as long as the peers do:
         self._peers: Peers | None = None
-        self._weights = self._shares = np.empty((0, 0))  # of those peers, if they are fixed
+        self._masks: list[bytes] = []  # of the latest inbox, which the next is often like
+        self._groups: list[ReportGroup] = []
+        self._weights = self._shares = np.empty((0, 0))  # if they are fixed
 
-    def apply(self, inbox: Inboxes, estimates: list[Complexes]) -> Reals | None:
+    def apply(self, inbox: Inbox, estimates: list[Complexes]) -> Reals | None:
         """Write the combinations over the ``estimates``. Returns each entry's share, as ``Estimation.combine`` does."""
         peers = inbox.peers
+        if peers is not self._peers:
+            self._set_peers(inbox)
         if self._method == "combine":
             self._write_combinations(inbox, estimates)
             return None
-        shares = self.shares(inbox)
+        shares = self._shares_of(inbox)
         if self._consensus:
             shares = shares.copy()
             shares[:, peers.bounds[:-1]] -= 1
@@ -54,13 +60,14 @@ class Combining:
             _mix(*terms, peers.center, inbox.active, self._consensus, out, entries(out.shape[2]))
         return shares
 
-    def shares(self, inbox: Inboxes) -> Reals:
-        """The weights of what is present, scaled to sum to 1 for each receiver."""
-        if self._fixed and inbox.peers is not self._peers:  # so the combiner is asked once, for one copy
-            self._peers = inbox.peers
+    def _set_peers(self, inbox: Inbox) -> None:
+        self._peers, self._masks = inbox.peers, []
+        if self._fixed:  # so the combiner is asked once, for one copy
             everybody = inbox._replace(active=np.ones((1, len(inbox.peers.center)), bool), order=None)
             self._weights = self._ask_for_weights(everybody._replace(present=inbox.peers.all_present), 1)
             self._shares = _shares(self._weights, inbox.peers.all_present, inbox.peers.bounds)
+
+    def _shares_of(self, inbox: Inbox) -> Reals:
         if self._fixed and inbox.present is inbox.peers.all_present:
             return self._shares
         if self._fixed:
@@ -71,13 +78,13 @@ class Combining:
             weights = self._ask_for_weights(inbox, self._rows.copies)
         return _shares(weights, inbox.present, inbox.peers.bounds)
 
-    def _ask_for_weights(self, inbox: Inboxes, copies: int) -> Reals:
+    def _ask_for_weights(self, inbox: Inbox, copies: int) -> Reals:
         weights = np.zeros((copies, len(inbox.message)))
         for group, given in self._results(inbox, copies):
             weights.reshape(-1)[group.flat_entries] = given
         return weights
 
-    def _write_combinations(self, inbox: Inboxes, estimates: list[Complexes]) -> None:
+    def _write_combinations(self, inbox: Inbox, estimates: list[Complexes]) -> None:
         for group, combined in self._results(inbox, self._rows.copies):
             for place, out in enumerate(estimates):
                 rows, new = out.reshape(-1, out.shape[2]), combined[:, place]
@@ -86,11 +93,12 @@ class Combining:
                     new = rows[group.rows] + (new - own)
                 put_rows(rows, group.rows, new)
 
-    def _results(self, inbox: Inboxes, copies: int) -> Iterator[tuple[ReportGroup, Any]]:
+    def _results(self, inbox: Inbox, copies: int) -> Iterator[tuple[ReportGroup, Any]]:
         """What the combiner gives for each group of rows."""
-        for group in self._groups.of(inbox, copies):
-            if group.entries.shape[1] <= self.diffusion:  # no other head has reported
-                continue
+        masks = [each.tobytes() for each in (inbox.present, inbox.active, inbox.order) if each is not None]
+        if masks != self._masks:
+            self._masks, self._groups = masks, report_groups(inbox, self._rows, copies, self.diffusion)
+        for group in self._groups:
             if not self._batched:
                 yield group, self._call_row_by_row(inbox, group)
                 continue
@@ -98,9 +106,9 @@ class Combining:
                 part = group.part(some)
                 yield part, self._call_batched(inbox, part)
 
-    def _call_row_by_row(self, inbox: Inboxes, group: ReportGroup) -> Any:
+    def _call_row_by_row(self, inbox: Inbox, group: ReportGroup) -> Any:
         results, shape = [], self._shape(inbox, group)
-        facts = self._context_fields(inbox, group) if self._takes_context else {}
+        facts = group.context_fields(inbox) if self._takes_context else {}
         for place, (row, *arrays) in enumerate(zip(group.rows.tolist(), *group.reports(inbox), strict=True)):
             context = self.contexts.of_row(row, inbox.time_s) if self._takes_context else None
             for name, values in facts.items():
@@ -108,29 +116,22 @@ class Combining:
             results.append(self._call(Reports(*map(np.array, arrays)), context, shape, row, inbox.time_s))
         return np.array(results)
 
-    def _call_batched(self, inbox: Inboxes, whole: ReportGroup) -> Any:
+    def _call_batched(self, inbox: Inbox, whole: ReportGroup) -> Any:
         def call(some: Any) -> Arrays:
             group, context = whole.part(some), None
             if self._takes_context:
                 context = self.contexts.of_rows(group.rows, np.full(len(group.rows), inbox.time_s))
-                vars(context).update(self._context_fields(inbox, group))
+                vars(context).update(group.context_fields(inbox))
             shape = len(group.rows), *self._shape(inbox, group)
             result = self._call(group.reports(inbox), context, shape, group.rows, inbox.time_s)
             if context and some is ALL:
                 self.contexts.keep(group.rows, context)
-            return {RESULT: result} | (context.state if context else {})
+            return {_RESULT: result} | (context.state if context else {})
 
         arrays = call(ALL) if self._fixed else self._leak_check.call(len(whole.rows), call)
-        return arrays[RESULT]
+        return arrays[_RESULT]
 
-    def _context_fields(self, inbox: Inboxes, group: ReportGroup) -> dict[str, Any]:
-        return {
-            "senders": group.sender_nodes,
-            "neighbors": group.neighbor_nodes.copy() if self.diffusion else group.neighbor_nodes[:, :0],
-            "noise_variance": group.of_messages(inbox, inbox.messages.noise_variance),
-        }
-
-    def _shape(self, inbox: Inboxes, group: ReportGroup) -> tuple[int, ...]:
+    def _shape(self, inbox: Inbox, group: ReportGroup) -> tuple[int, ...]:
         """Of the result for one row."""
         values = inbox.messages.values
         return (len(values), values[0].shape[2]) if self._method == "combine" else group.entries.shape[1:]

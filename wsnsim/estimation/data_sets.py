@@ -42,11 +42,11 @@ class SetEstimates(Estimates):
     """Takes the windows of one copy, and acts on every set."""
 
     def update(self, arrivals: Mapping[bool, Arrivals], span: slice = slice(None)) -> None:
-        repeated: Any = {kind: _InEverySet(each, self.rows) for kind, each in arrivals.items()}
+        repeated: Any = {kind: _InEverySet(each, self._rows) for kind, each in arrivals.items()}
         super().update(repeated)
 
     def read(self, readings: Readings, first_step: int, windows: Index | None = None) -> None:
-        in_every_set = np.arange(len(self._after[0])).reshape(self.rows.copies, -1)[:, windows]
+        in_every_set = np.arange(len(self._after[0])).reshape(self._rows.copies, -1)[:, windows]
         super().read(readings, first_step, in_every_set.ravel())
 
 

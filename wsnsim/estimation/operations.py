@@ -104,7 +104,7 @@ class Peers:
         return np.ones((1, len(self.sender)), bool)
 
 
-class Inboxes(NamedTuple):
+class Inbox(NamedTuple):
     """What the receivers hold at one time. From ``present`` on, arrays are (copies, entries), or one value for all."""
 
     peers: Peers
@@ -146,7 +146,7 @@ class Estimation(ABC):
         """A copy of each center's present estimates."""
 
     @abstractmethod
-    def combine(self, inbox: Inboxes) -> Reals | None:
+    def combine(self, inbox: Inbox) -> Reals | None:
         """Have each active receiver go on from the combination of its entries.
 
         In consensus, it moves by as much as the combination differs from its own entry. Returns what each entry was

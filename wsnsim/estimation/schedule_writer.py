@@ -7,7 +7,7 @@ import numpy as np
 
 from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.estimation.arrivals import Arrivals
-from wsnsim.estimation.operations import Estimation, Inboxes, Index, Messages, Readings, Rows
+from wsnsim.estimation.operations import Estimation, Inbox, Index, Messages, Readings, Rows
 from wsnsim.estimation.schedule import EQUALIZED, RAW, READ, TERM, ScheduleBuffer
 from wsnsim.estimation.tally import head_number
 from wsnsim.estimators.lms import BcClms
@@ -109,7 +109,7 @@ class ScheduleWriter(Estimation):
         self._assign(senders, True, registers, senders)
         return self._estimation.send(centers)._replace(register=registers)
 
-    def combine(self, inbox: Inboxes) -> Reals | None:
+    def combine(self, inbox: Inbox) -> Reals | None:
         shares = self._estimation.combine(inbox)
         assert shares is not None  # theory takes only weighted means
         peers, tier = inbox.peers, self._setup.scenario.tiers[inbox.peers.tier]

@@ -11,7 +11,7 @@ import numpy as np
 from wsnsim.core.errors import InputError
 from wsnsim.estimation.combining import Combining
 from wsnsim.estimation.estimates import contexts_of
-from wsnsim.estimation.operations import Inboxes, Messages, Peers, Rows
+from wsnsim.estimation.operations import Inbox, Messages, Peers, Rows
 from wsnsim.estimators.base import Estimator, state_batch_of
 from wsnsim.estimators.batching import is_batched
 from wsnsim.estimators.window import GivenWindows, Window
@@ -81,5 +81,5 @@ class _Trial:
             values = [self._values(rows.centers, setup.length).copy() for _ in setup.scenario.estimators]
             information, variance, age_s = self._random.random((3, _RUNS, rows.centers))
             messages = Messages(values, information, centers, noise_variance=variance)
-            inbox = Inboxes(peers, 0.0, np.ones((1, 1), bool), messages, centers, centers[None] <= size, age_s=age_s)
+            inbox = Inbox(peers, 0.0, np.ones((1, 1), bool), messages, centers, centers[None] <= size, age_s=age_s)
             combining.apply(inbox, [each.copy() for each in values])

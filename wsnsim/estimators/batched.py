@@ -8,14 +8,12 @@ import numpy as np
 from wsnsim.core.arrays import Complexes, Flags, Integers
 from wsnsim.core.compiling.kernels import entries, kernel
 from wsnsim.core.errors import InputError
-from wsnsim.estimators.batching import ALL, RESULT, Arrays, LazyTuple, LeakCheck, put_rows
+from wsnsim.estimators.batching import ALL, Arrays, LazyTuple, LeakCheck, put_rows
 from wsnsim.estimators.calls import Call, plan_calls
 from wsnsim.estimators.context import asks_for_context
 from wsnsim.estimators.row_contexts import RowContexts
-from wsnsim.estimators.states import DIVERGED, StateBatch, StateCall, is_default
+from wsnsim.estimators.states import DIVERGED, StateBatch, is_default
 from wsnsim.estimators.window import Window, Windows
-
-_METHODS = "update", "estimate", "adopt", "sends", "message", "merge"
 
 
 class BatchedStates(StateBatch):
@@ -27,7 +25,7 @@ class BatchedStates(StateBatch):
         super().__init__(estimator, rows, length, nodes)
         self._key = f"estimators.{estimator.name}"
         self._takes_context = asks_for_context(estimator.update)
-        self._leaks = {method: LeakCheck(estimator, method, self._key) for method in _METHODS}
+        self._leaks = {method: LeakCheck(estimator, method, self._key) for method in ("update", "estimate", "adopt")}
         first = estimator.init(length, nodes)
         self._is_dict = isinstance(first, dict)
         if not (self._is_dict or isinstance(first, np.ndarray)):
@@ -94,7 +92,8 @@ class BatchedStates(StateBatch):
         plan, shape = plan_calls(windows, len(self.estimates)), entries(self._length)
         after = np.empty((len(windows.owner), self._length), np.complex128)
         put_rows(after, plan.empty, self.estimates.take(windows.owner[plan.empty], axis=0))
-        all_bounded = self.all_bounded()
+        parts = self.estimates.view(np.float64)
+        all_bounded = parts.min() > -1e90 and parts.max() < 1e90  # a norm by BLAS would start threads, which then spin
         calls: Iterable[Call] = plan.calls
         if self._takes_context:
             calls = (_part(call, some) for call in plan.calls for some in contexts.alike(call.rows))
@@ -110,7 +109,7 @@ class BatchedStates(StateBatch):
 
     def _without_diverged(self, call: Call, after: Complexes) -> Call:
         after[call.indices] = self.estimates[call.rows]
-        return _part(call, self.bounded(call.rows))
+        return _part(call, self._bounded(call.rows))
 
     def _update(self, whole: Call, windows: Windows, contexts: RowContexts) -> Arrays:
         def update(some: Any, restarted: Flags | None = None) -> Arrays:
@@ -140,19 +139,9 @@ class BatchedStates(StateBatch):
             state = self.estimator.adopt(self._get(rows[some]), self.estimates.take(rows[some], axis=0))
             return self._checked(state, "adopt", rows[some].shape)
 
-        rows = rows[self.bounded(rows)]
+        rows = rows[self._bounded(rows)]
         if len(rows):
             self.estimates[rows] = self._put(rows, self._leaks["adopt"].call(len(rows), adopt))
-
-    def apply(self, method: str, rows: Integers, call: StateCall) -> Any:
-        def checked(some: Any) -> Arrays:
-            state, result = call(self._get(rows[some]), some)
-            return self._checked(state, method, rows[some].shape) | ({} if result is None else {RESULT: result})
-
-        arrays = self._leaks[method].call(len(rows), checked)
-        result = arrays.pop(RESULT, None)
-        put_rows(self.estimates, rows, self._put(rows, arrays))
-        return result
 
 
 def _part(call: Call, some: Any) -> Call:

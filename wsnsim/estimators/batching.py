@@ -11,7 +11,6 @@ from wsnsim.core.errors import InputError
 from wsnsim.estimators.window import HIDDEN_COLUMNS, Window
 
 ALL = slice(None)
-RESULT = object()  # the key of what a method returns, beside the arrays of a state
 
 Arrays = dict[Any, Any]
 """By their keys, each with the rows first."""
@@ -33,7 +32,7 @@ def put_rows(table: Complexes, rows: Integers, values: Any) -> None:
 
 
 class LazyTuple:
-    """Stands in for a ``Window``, ``Reports`` or an ``Inbox``, and gathers each array only if it is read."""
+    """Stands in for a ``Window`` or ``Reports`` of many rows, and gathers each array only if it is read."""
 
     def __init__(self, kind: Any, gather: Callable[[str], Any]) -> None:
         self._kind = kind

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from wsnsim.core.arrays import Complexes, Integers
-from wsnsim.estimators.agent import Agent
 from wsnsim.estimators.base import Estimator
 from wsnsim.estimators.batching import is_batched
 from wsnsim.estimators.row_contexts import RowContexts
@@ -53,9 +52,8 @@ class CompiledEstimator(Estimator):
 
     @property
     def _overridden(self) -> bool:
-        """A subclass with its own ``update`` or ``estimate`` must have it called, not bypassed. So must an agent."""
-        own = type(self).update is not CompiledEstimator.update or type(self).estimate is not Estimator.estimate
-        return own or isinstance(self, Agent)
+        """A subclass with its own ``update`` or ``estimate`` must have it called, not bypassed."""
+        return type(self).update is not CompiledEstimator.update or type(self).estimate is not Estimator.estimate
 
     def _state_batch(self) -> type[StateBatch]:
         return super()._state_batch() if self._overridden else CompiledStates

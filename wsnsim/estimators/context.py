@@ -5,14 +5,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import numpy as np
 
 from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.config.help_text import explained
-
-Direction = Literal["sideways", "up", "down"]
 
 
 @explained
@@ -20,8 +18,8 @@ Direction = Literal["sideways", "up", "down"]
 class Context:
     """When and where an estimator or a combiner is being called, and random numbers for it.
 
-    To get one, give ``update``, ``weights``, ``combine`` or an agent's method a last parameter named ``context``. A
-    node is given by its place in the list of nodes: the sensors count from 0, then any dedicated heads, then the sink.
+    To get one, give ``update``, ``weights`` or ``combine`` a last parameter named ``context``. A node is given by
+    its place in the list of nodes: the sensors count from 0, then any dedicated heads, then the sink.
 
     In a batched class, every array has one more axis in front, and ``node`` and ``time_s`` are arrays over the rows.
     """
@@ -37,15 +35,11 @@ class Context:
     senders: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """For a combiner: the place of the node that each report is from."""
     neighbors: Integers = field(default_factory=lambda: np.empty(0, np.int64))
-    """In diffusion: the places of all its neighbours, heard from or not, in the order of ``neighbor_degrees``.
-    For an agent in a hierarchy: its parent, or its children.
-    """
+    """In diffusion: the places of all its neighbours, heard from or not, in the order of ``neighbor_degrees``."""
     sensor_noise_variance: Reals = field(default_factory=lambda: np.empty(0))
     """Each sensor's measurement noise variance, with the power of any impulses."""
     noise_variance: Reals = field(default_factory=lambda: np.empty(0))
     """For a combiner: the variance of the noise that links and quantizers have left in each entry of each report."""
-    direction: Direction | None = None
-    """For an agent: which way the messages go. "sideways" in diffusion, "up" to a parent, or "down" from one."""
 
     _normals = cast(Any, None)  # a simulation sets it; a context of your own making draws from ``random``
 

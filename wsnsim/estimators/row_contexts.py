@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wsnsim.core import limits
 from wsnsim.core.arrays import Complexes, Integers, Reals
@@ -35,16 +34,15 @@ class _Draws:
         self._rows = rows
         self._time_s = time_s
         self.own_count = 0  # how often it has asked for numbers of its own
-        self.shared_count = 0
-        self.step: int | None = None  # of the shared numbers, if not that of the time
+        self._shared_count = 0
 
     def __call__(self, count: int, shared: bool) -> Complexes:
         contexts, rows = self._contexts, self._rows
         run, address, tier = contexts.sites.run[rows], contexts.sites.address[rows], contexts.sites.tier[rows]
         if shared:
-            step = np.floor(self._time_s / contexts.period_s + 1e-7) if self.step is None else self.step
-            purpose, cells = f"shared/{self.shared_count}", Cells.of(run, 0, step)
-            self.shared_count += 1
+            step = np.floor(self._time_s / contexts.period_s + 1e-7)
+            purpose, cells = f"shared/{self._shared_count}", Cells.of(run, 0, step)
+            self._shared_count += 1
         else:
             purpose = "own"
             cells = Cells.of(run + ((tier + 1) << _RUN_BITS), address, contexts.drawn[rows] + self.own_count)
@@ -149,10 +147,10 @@ class RowContexts:
 class ContextsOfFit(RowContexts):
     """Outside a simulation, there is one row, at node 0, and an update is a step."""
 
-    def __init__(self, sensor_noise_variance: ArrayLike = ()) -> None:
+    def __init__(self) -> None:
         zero = np.zeros(1, np.int64)
         sites = Sites(zero, zero, zero, zero, ids=())
-        super().__init__(0, "fit", 1.0, np.asarray(sensor_noise_variance), lambda: sites)
+        super().__init__(0, "fit", 1.0, np.empty(0), lambda: sites)
 
     def _generator(self, row: int) -> np.random.Generator:
         return np.random.default_rng(0)

@@ -2,7 +2,6 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -17,9 +16,6 @@ DIVERGED = 1e200
 """A row whose ‖w‖² is past this is given to a user's code no more. Linear algebra would raise on infinities."""
 
 Calls = Literal["compiled", "batched", "row by row"]
-
-StateCall = Callable[[Any, Any], tuple[Any, Any]]
-"""Takes the state of some rows, and their index among the rows of a call. Gives their new state, and an array."""
 
 
 def is_default(method: Any) -> bool:
@@ -55,27 +51,17 @@ class StateBatch(ABC):
     def adopt(self, rows: Integers) -> None:
         """Have the rows go on from what was written to their ``estimates``."""
 
-    def apply(self, method: str, rows: Integers, call: StateCall) -> Any:
-        """Put the rows' states through a ``call`` of an agent's method, and return its arrays, with the rows first."""
-        raise NotImplementedError  # an agent's states are never compiled
-
-    def all_bounded(self) -> bool:
-        """A quick test, which is true only if no row has diverged. A norm by BLAS would start threads that spin."""
-        parts = self.estimates.view(np.float64)
-        return bool(parts.min() > -1e90 and parts.max() < 1e90)
-
-    def bounded(self, rows: Integers) -> Flags:
+    def _bounded(self, rows: Integers) -> Flags:
         """Which of the rows have not diverged."""
-        parts = self.estimates.take(rows, axis=0).view(np.float64)
-        return np.asarray(np.einsum("rm,rm->r", parts, parts) < DIVERGED)
+        return np.asarray((np.abs(self.estimates[rows]) ** 2).sum(axis=1) < DIVERGED)
 
-    def _estimate_of(self, state: Any, shape: tuple[int, ...], method: str = "update") -> Complexes:
+    def _estimate_of(self, state: Any, shape: tuple[int, ...]) -> Complexes:
         estimate = self.estimator.estimate(state)
         if not isinstance(estimate, np.ndarray) or estimate.shape != shape:
             given = f"of shape {estimate.shape}" if isinstance(estimate, np.ndarray) else f"{estimate!r:.60}"
             raise InputError(
                 f"its state gives the estimate {given}; expected an array of shape {shape}. "
-                f'Does {method} return the state, and has a dict the key "estimate"?',
+                'Does update return the state, and has a dict the key "estimate"?',
                 f"estimators.{self.estimator.name}",
             )
         return estimate
@@ -92,9 +78,9 @@ class SeparateStates(StateBatch):
         self._takes_context = asks_for_context(estimator.update)
         self._needs_hops = not isinstance(getattr(estimator, "link_noise_variance", ""), str)  # to assume it
 
-    def _put(self, row: int, state: Any, method: str = "update") -> None:
+    def _put(self, row: int, state: Any) -> None:
         self._states[row] = state
-        self.estimates[row] = self._estimate_of(state, (self._length,), method)
+        self.estimates[row] = self._estimate_of(state, (self._length,))
 
     def start(self, rows: Integers, donors: Integers | None = None) -> None:
         for place, row in enumerate(rows.tolist()):
@@ -126,17 +112,5 @@ class SeparateStates(StateBatch):
             raise
 
     def adopt(self, rows: Integers) -> None:
-        for row in rows[self.bounded(rows)].tolist():
+        for row in rows[self._bounded(rows)].tolist():
             self._put(row, self.estimator.adopt(self._states[row], self.estimates[row].copy()))
-
-    def apply(self, method: str, rows: Integers, call: StateCall) -> Any:
-        results = []
-        for place, row in enumerate(rows.tolist()):
-            state, result = call(self._states[row], place)
-            was_dict = isinstance(self._states[row], dict)
-            self._put(row, state, method)
-            if was_dict and not isinstance(state, dict):
-                problem = f"{method} gave a {type(state).__name__}; expected a dict, as the state was one"
-                raise InputError(problem, f"estimators.{self.estimator.name}")
-            results.append(result)
-        return results

@@ -13,7 +13,6 @@ from wsnsim.core.arrays import Integers, Reals
 from wsnsim.core.config.rules import PerNode, of_node, of_nodes
 from wsnsim.core.random.streams import Cells, normals
 from wsnsim.core.units import FLOOR_DB, from_db
-from wsnsim.estimators.message_format import MessageSize
 from wsnsim.radio.delay import Delay, longest_s
 from wsnsim.radio.link import NEAREST_M, Budget, Link, Pick
 from wsnsim.radio.mac import Mac, Tdma
@@ -40,7 +39,6 @@ class Level:
     noise_unshared: PerNode = 0.0  # its noise variance where that one is zero, and so can stand for nothing
     real: bool = False  # whether the numbers that it carries are real
     real_regressors: bool = False  # whether the regressors are real, even if the measurements are not
-    message: MessageSize | None = None  # if it carries the messages of agents
 
     @property
     def rounding(self) -> Rounding | None:
@@ -48,17 +46,13 @@ class Level:
 
     def real_numbers(self, length: int) -> int:
         """How many real numbers a packet holds, for a parameter of this length."""
-        return self.message.real_numbers if self.message else (length + 1) * (1 if self.real else 2)
-
-    def needed_bytes(self, length: int) -> int:
-        """What a packet's numbers take."""
-        bits = self.link.quantizer.bits if self.link.quantizer else _UNROUNDED_BITS
-        return math.ceil((bits * self.real_numbers(length) + (self.message.exact_bits if self.message else 0)) / 8)
+        return (length + 1) * (1 if self.real else 2)
 
     def payload_bytes(self, length: int) -> int:
         if self.mac.payload_bytes or type(self.mac).payload is not Mac.payload:
             return self.mac.payload(length)
-        return self.needed_bytes(length)
+        bits = self.link.quantizer.bits if self.link.quantizer else _UNROUNDED_BITS
+        return math.ceil(bits * self.real_numbers(length) / 8)
 
     @property
     def shares_channel(self) -> bool:
@@ -81,7 +75,7 @@ class Level:
         return longest_s(self.delay_s) > 0 or not self.mac.instantaneous
 
 
-def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool, message: MessageSize | None) -> list[Level]:
+def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool) -> list[Level]:
     """The sensors' level, and above it that of each tier's heads."""
     levels = [sensors]
     for index, tier in enumerate(tiers):
@@ -96,11 +90,10 @@ def stack_levels(sensors: Level, tiers: Sequence[Tier], lists_edges: bool, messa
             own_losses=own_losses,
             real=sensors.real,
             real_regressors=sensors.real_regressors,
-            message=None if tier.mode == "relay" else message,
         )
         levels.append(level)
     if tiers and tiers[0].share_samples:  # they cross the links between neighbours, and none crosses the sensors'
-        levels[0] = replace(levels[1], message=None)
+        levels[0] = levels[1]
     carrying_samples = levels[: 1 + sum(tier.mode == "relay" for tier in tiers)]
     noisy = [level.link for level in carrying_samples if np.any(level.link.noise_variance)]
     return [_with_noise_share(level, noisy[0] if noisy else levels[0].link) for level in levels]

@@ -44,10 +44,8 @@ def data_sets_obstacle(setup: Setup) -> str | None:
     """Why one network cannot serve many sets of data. Whatever permits a method that moves no values is no obstacle."""
     if setup.recording:
         return "a recording is one set of data"
-    for key, permits in _in_force(setup):
-        if not (permits.many_sets and (permits.semi_analytic or permits.slotted or permits.star)):
-            return f"{key} may make the network depend on the data"
-    return None
+    keys = (key for key, permits in _in_force(setup) if not (permits.semi_analytic or permits.slotted or permits.star))
+    return next((f"{key} may make the network depend on the data" for key in keys), None)
 
 
 def is_random(setup: Setup) -> bool:

@@ -14,10 +14,6 @@ from wsnsim.core.random.streams import Cells, Stream
 from wsnsim.core.time_grid import TimeGrid
 from wsnsim.core.units import NS_PER_S
 from wsnsim.estimators import Estimator
-from wsnsim.estimators.agent import Agent
-from wsnsim.estimators.agent_calls import format_of
-from wsnsim.estimators.context import Direction
-from wsnsim.estimators.message_format import MessageFormat
 from wsnsim.files.tables.cells import natural_order
 from wsnsim.scenario.declarations import declarations
 from wsnsim.scenario.inputs import Inputs
@@ -191,26 +187,7 @@ class Setup:
         if self.real_entries[:-1].all() and not np.any(scenario.signal.regressor_noise_variance):
             sensors = replace(sensors, real_regressors=True)
         lists_edges = self.deployment.edges is not None and not scenario.network.links_file
-        message = self.message_formats[0].size if self.message_formats else None
-        return stack_levels(sensors, scenario.tiers, lists_edges, message)
-
-    @cached_property
-    def message_formats(self) -> list[MessageFormat]:
-        """Of the estimators that are agents, if any tier exchanges estimates. Then all of them are."""
-        scenario, modes = self.scenario, {tier.mode for tier in self.scenario.tiers} - {"relay"}
-        agents = [each for each in scenario.estimators if modes and isinstance(each, Agent)]
-        direction: Direction = "sideways" if "diffusion" in modes else "up"
-        noise = self.sensor_noise_variance
-        return [format_of(agent, self.length, noise, scenario.signal.real, direction) for agent in agents]
-
-    @cached_property
-    def message_length(self) -> int:
-        """How many numbers links act on in a message between heads, for each estimator."""
-        return self.message_formats[0].size.floats if self.message_formats else self.length
-
-    def fused_bits(self, level: int) -> int:
-        """The size by which a head pays to use a packet of this level. A plain estimate counts as a sample."""
-        return 8 * self.levels[level if self.message_formats else 0].payload_bytes(self.length)
+        return stack_levels(sensors, scenario.tiers, lists_edges)
 
     @property
     def theory_alone(self) -> bool:

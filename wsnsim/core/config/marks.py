@@ -25,7 +25,6 @@ class Permits:
     closed_form: bool = False  # of the MSD
     delivery: bool = False  # the closed form of the chance that a packet gets through
     semi_analytic: bool = False
-    many_sets: bool = True  # False rules out ``data_draws``, which any of the methods above otherwise permits
     random: bool = True  # the network's schedule may differ from run to run
     per_run: Literal["links", "times"] | None = None  # what is drawn only once in a run, and so never averages out
     note: str = ""  # why theory declines; it may name {key} and {table}

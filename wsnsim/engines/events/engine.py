@@ -13,7 +13,6 @@ from wsnsim.engines.events.base.scheduling import READ, Environment, Every, Shar
 from wsnsim.engines.events.control.handle import Controls
 from wsnsim.engines.events.error_context import noting_errors
 from wsnsim.engines.events.estimation.buffered import BufferedEstimation
-from wsnsim.engines.events.hierarchy.agent_exchange import AgentExchange
 from wsnsim.engines.events.hierarchy.downlink import Downlink
 from wsnsim.engines.events.hierarchy.exchange import ExchangeProcess
 from wsnsim.engines.events.hierarchy.reconfiguration import Reconfiguration
@@ -73,8 +72,7 @@ class Run:
 
         env.process(reconfiguration.run(lambda: self._start(sensors, controls)))
         if scenario.tiers:
-            exchange = AgentExchange if setup.message_formats else ExchangeProcess
-            env.process(exchange(context, registry, estimation).run())
+            env.process(ExchangeProcess(context, registry, estimation).run())
         Every(env, int(setup.step_times_ns[0]), setup.period_ns, READ, self._read)
         self._step = 0
 

@@ -47,7 +47,7 @@ class Csma(Mac, permits=RANDOM_TIMING):
 
     def check_payload(self, payload_bytes: int) -> None:
         if payload_bytes + MAC_BYTES > LONGEST_FRAME_BYTES:
-            origin = "" if self.payload_bytes else " (the default, for the numbers in a packet)"
+            origin = "" if self.payload_bytes else " (the default for a parameter of this length)"
             raise InputError(
                 f"{payload_bytes} bytes{origin} and {MAC_BYTES} of MAC overhead make a frame of "
                 f"{payload_bytes + MAC_BYTES} bytes, but IEEE 802.15.4 allows {LONGEST_FRAME_BYTES}; "

@@ -7,13 +7,12 @@ import tomli_w
 from pydantic import BeforeValidator, model_validator
 
 from wsnsim.core import limits
-from wsnsim.core.config.marks import ANY_METHOD, LOOKS_AT_DATA, MULTI_HOP, RANDOM
+from wsnsim.core.config.marks import ANY_METHOD, LOOKS_AT_DATA, MULTI_HOP
 from wsnsim.core.config.parameters import Parameters
 from wsnsim.core.config.rules import Interval, integer
 from wsnsim.core.errors import InputError
 from wsnsim.core.version import SCENARIO_FORMAT
 from wsnsim.estimators import Estimator
-from wsnsim.estimators.agent import chooses_receivers
 from wsnsim.radio.energy import Energy
 from wsnsim.radio.link import Link
 from wsnsim.radio.mac import IdealMac, Mac
@@ -28,7 +27,6 @@ from wsnsim.topology.network import Network
 Overrides = Mapping[str, Any]
 
 _MANY_SETS = ANY_METHOD.but(slotted=False, star=False, when=lambda use: use.setup.data_sets > 1)
-_CHOOSE = RANDOM.but(many_sets=False, when=lambda use: any(map(chooses_receivers, use.table.estimators)))
 
 
 def _network(value: Any) -> Any:
@@ -69,7 +67,7 @@ class Settings(Parameters):
     energy: Annotated[Energy, Energy.choice(), ANY_METHOD.but(star=False)] | None = None
     """The energy model. Default: energy is not counted."""
     estimators: Annotated[
-        tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100), _CHOOSE
+        tuple[Estimator, ...], Estimator.choice().listed("a list of 1 to 100 estimators", 1, 100), ANY_METHOD
     ]
     """The algorithms to compare. They all see the same packets."""
     processes: Annotated[

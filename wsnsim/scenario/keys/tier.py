@@ -1,6 +1,6 @@
 """A tier of cluster heads."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -124,19 +124,6 @@ class Tier(Parameters):
             raise InputError(f'{self.combiner.kind!r} is for neighbours, so needs mode = "diffusion"', "combiner")
         if isinstance(self.combiner, AgentWeights) and not isinstance(self.clustering, EveryNode):
             raise InputError(f'{self.combiner.kind!r} weighs sensors, so needs clustering = "every-node"', "combiner")
-
-
-def is_due(tier: Tier, step: int) -> bool:
-    """Whether the tier's heads send their estimates in this step, counted from 0."""
-    return tier.mode != "relay" and (step + 1) % tier.every == 0
-
-
-def tiers_fed_back(tiers: Sequence[Tier], step: int) -> Iterator[int]:
-    """From the top down, the tiers whose agents are sent to by their parents: when due, or when those were sent to."""
-    fed = False
-    for place, tier in reversed(list(enumerate(tiers))):
-        if fed := tier.feedback and (fed or is_due(tier, step)):
-            yield place
 
 
 def all_are_heads(tiers: Sequence[Tier]) -> bool:

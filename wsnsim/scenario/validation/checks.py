@@ -7,8 +7,6 @@ import numpy as np
 from wsnsim.core import limits
 from wsnsim.core.config.parameters import per_node_lists
 from wsnsim.core.errors import InputError, bad_value, keys_under, listing, suggest
-from wsnsim.estimators.agent import chooses_receivers
-from wsnsim.estimators.combiners import Combiner
 from wsnsim.estimators.graph_weights import AgentWeights, GivenWeights
 from wsnsim.radio.link import NEAREST_M, Link
 from wsnsim.radio.mac import Tdma
@@ -19,8 +17,7 @@ from wsnsim.topology.deployment import Deployment
 
 def check_setup(setup: Setup) -> None:
     """Raise ``InputError`` for the first key that does not fit the rest of the scenario."""
-    checks = _list_lengths, _names, _times, _signal, _agents, _links, _shared_slots, _positions, _tiers, _diffusion
-    for check in checks:
+    for check in (_list_lengths, _names, _times, _signal, _links, _shared_slots, _positions, _tiers, _diffusion):
         check(setup)
 
 
@@ -68,22 +65,6 @@ def _times(setup: Setup) -> None:
 def _signal(setup: Setup) -> None:
     if setup.recording and setup.scenario.signal.values == "real" and setup.recording.data.imag.any():
         raise bad_value("real", '"complex", as the recording holds complex numbers', "signal.values")
-
-
-def _agents(setup: Setup) -> None:
-    estimators, sizes = setup.scenario.estimators, [each.size for each in setup.message_formats]
-    if not sizes:
-        return
-    if len(estimators) > 1 and (sizes != sizes[:1] * len(estimators) or any(map(chooses_receivers, estimators))):
-        raise InputError(
-            f"{listing(each.name for each in estimators)} would not send alike, so they cannot share one network's "
-            'traffic. Give each its own: wsnsim.sweep(scenario, {"estimators": [[first], [second]]})',
-            "estimators",
-        )
-    for index, tier in enumerate(setup.scenario.tiers):
-        if tier.mode != "relay" and type(tier.combiner).combine not in (Combiner.combine, AgentWeights.combine):
-            problem = f"{tier.combiner.kind!r} overrides combine, but an agent merges by itself; override weights"
-            raise InputError(problem, f"tiers.{index}.combiner")
 
 
 def _links(setup: Setup) -> None:

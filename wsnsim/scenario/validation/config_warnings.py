@@ -13,7 +13,6 @@ from wsnsim.core.config.rules import of_node, of_nodes
 from wsnsim.core.random.streams import Stream
 from wsnsim.core.units import NS_PER_S, to_db
 from wsnsim.estimators import BcRls, Nlms, Rls
-from wsnsim.estimators.agent import Agent
 from wsnsim.estimators.graph_weights import NoCooperation
 from wsnsim.radio.delay import Delay, longest_s
 from wsnsim.radio.energy import Energy, amplifier_w
@@ -152,19 +151,9 @@ def _mixed_path_loss(setup: Setup) -> Iterator[str]:
             )
 
 
-def _ignored_messages(setup: Setup) -> Iterator[str]:
-    for each in setup.scenario.estimators:
-        if isinstance(each, Agent) and not setup.message_formats:
-            yield f"estimators.{each.name} is an agent, but no tier exchanges estimates, so it never sends or merges."
-    for level in (level for level in setup.levels if level.message):
-        if (given := level.payload_bytes(setup.length)) != (needed := level.needed_bytes(setup.length)):
-            prefix = "" if level.mac is setup.scenario.mac else level.prefix
-            yield f"{prefix}mac fixes the payload at {given} bytes, so an agent's message does not cost its {needed}."
-
-
 def _small_payloads(setup: Setup) -> Iterator[str]:
     seen = set()
-    for level in (level for level in setup.levels if not level.message):
+    for level in setup.levels:
         given, quantizer = level.mac.payload_bytes, level.link.quantizer
         bits = min(quantizer.bits, _LEAST_BITS) if quantizer else _LEAST_BITS
         least = math.ceil(bits * level.real_numbers(setup.length) / 8)
@@ -232,7 +221,6 @@ _FINDERS = (
     _old_estimates,
     _cancelled_weights,
     _mixed_path_loss,
-    _ignored_messages,
     _small_payloads,
     _coarse_steps,
     _unmeasured_pairs,

@@ -31,8 +31,8 @@ class Hooks:
     """A MAC turns its receiver on, for so many nanoseconds."""
     delivered: Callable[[Packet], None] = _nobody
     """A sample has reached its last fusion center, and passed the alarm."""
-    fusing: Callable[[Node, int, int], None] = _nobody
-    """A fusion center is about to use so many packets, of the size of this level's. It may die of it."""
+    fusing: Callable[[Node, int], None] = _nobody
+    """A fusion center is about to use so many packets. It may die of it."""
     updated: Callable[[Node, int], None] = _nobody
     """A fusion center that does not relay has used so many samples."""
     ended: Callable[[Packet, int], None] = _nobody

@@ -87,12 +87,11 @@ class Packet:
 class Message(Packet):
     """Estimates on their way from one head to another. The values are those of each estimator in turn."""
 
-    __slots__ = ("degree", "exact", "fresh", "information", "register", "row")
+    __slots__ = ("degree", "fresh", "information", "register", "row")
 
     kind = "estimate"
 
     row: int  # of the sending head; one node may be head in several tiers
-    exact: Complexes | None  # an agent's integers and flags, which no link changes
     information: float
     degree: int
     fresh: bool  # until its receiver first combines it

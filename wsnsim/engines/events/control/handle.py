@@ -71,7 +71,7 @@ class Controls:
     def on_delivered(self, packet: Packet) -> None:
         self.freshest_ns[packet.node] = max(self.freshest_ns[packet.node], packet.sampled_ns)
 
-    def on_fusing(self, node: Node, packets: int, level: int) -> None:
+    def on_fusing(self, node: Node, packets: int) -> None:
         if packets and node.number in self.awaited:
             self.awaited.pop(node.number).succeed()  # whoever waits goes on once the update is made
 

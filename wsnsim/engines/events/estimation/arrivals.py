@@ -17,7 +17,7 @@ from wsnsim.engines.events.base.context import RunContext
 from wsnsim.engines.events.base.packet import Message, Packet
 from wsnsim.engines.events.medium.quantizing import rounding_variance
 from wsnsim.estimation.arrivals import Arrivals, HopGains, link_address, probe_powers
-from wsnsim.estimation.operations import Inboxes, Messages, Peers
+from wsnsim.estimation.operations import Inbox, Messages, Peers
 from wsnsim.scenario.setup import Setup
 
 
@@ -124,12 +124,8 @@ class HeldReports(NamedTuple):
 
 
 def as_arrays(setup: Setup, messages: Sequence[Message]) -> Messages:
-    shape = len(messages), setup.data_sets, len(setup.scenario.estimators)
-    values = np.array([message.values for message in messages], np.complex128).reshape(*shape, setup.message_length)
-    if setup.message_formats:
-        exact = np.array([message.exact for message in messages], np.complex128)
-        exact = exact.reshape(*shape, setup.message_formats[0].size.width - setup.message_length)
-        values = np.concatenate([values, exact], axis=-1)
+    shape = len(messages), setup.data_sets, -1, setup.length
+    values = np.array([message.values for message in messages]).reshape(shape)
     variance = _column(messages, "noise_variance", float)
     if setup.rounds_anything:
         variance += [rounding_variance(message) for message in messages]
@@ -147,13 +143,12 @@ def as_arrays(setup: Setup, messages: Sequence[Message]) -> Messages:
 def _peers(tier: int, rows: tuple[int, ...], senders: tuple[Any, ...], neighbors: tuple[Any, ...]) -> Peers:
     """For each row, its ``senders`` and its ``neighbors`` are pairs of a row and a degree."""
     bounds, neighbor_bounds = (np.cumsum([0, *map(len, each)]) for each in (senders, neighbors))
-    sender, degree = np.array([*chain(*senders)], np.int64).reshape(-1, 2).T.copy()
-    neighbor, neighbor_degree = np.array([*chain(*neighbors)], np.int64).reshape(-1, 2).T.copy()
-    of_entries, of_neighbors = (sender, degree.astype(float)), (neighbor, neighbor_degree.astype(float))
-    return Peers(tier, np.array(rows), bounds, neighbor_bounds, *of_entries, *of_neighbors)
+    sender, degree = np.array([*chain(*senders)], np.int64).T.copy()
+    neighbor, neighbor_degree = np.array([*chain(*neighbors)], np.int64).T.copy()
+    return Peers(tier, np.array(rows), bounds, neighbor_bounds, sender, 1.0 * degree, neighbor, 1.0 * neighbor_degree)
 
 
-def inbox_of(setup: Setup, tier: int, held: Sequence[HeldReports], now: int) -> Inboxes:
+def inbox_of(setup: Setup, tier: int, held: Sequence[HeldReports], now: int) -> Inbox:
     reports = [report for each in held for report in each.reports]
     senders = tuple(tuple(map(operator.attrgetter("row", "degree"), each.reports)) for each in held)
     peers = _peers(tier, tuple(each.row for each in held), senders, tuple(tuple(each.peers.items()) for each in held))
@@ -162,4 +157,4 @@ def inbox_of(setup: Setup, tier: int, held: Sequence[HeldReports], now: int) -> 
         report.fresh = False
     age_s = (now - _column(reports, "sampled_ns", np.int64)[None]) / NS_PER_S
     messages, everybody = as_arrays(setup, reports), np.ones((1, len(held)), bool)
-    return Inboxes(peers, now / NS_PER_S, everybody, messages, np.arange(len(reports)), peers.all_present, fresh, age_s)
+    return Inbox(peers, now / NS_PER_S, everybody, messages, np.arange(len(reports)), peers.all_present, fresh, age_s)

@@ -16,8 +16,7 @@ from wsnsim.engines.events.estimation.arrivals import HeldReports, PacketArrival
 from wsnsim.estimation.curves import Curves
 from wsnsim.estimation.data_sets import MeanCurves, SetEstimates
 from wsnsim.estimation.estimates import Estimates
-from wsnsim.estimation.messaging import Messaging
-from wsnsim.estimation.operations import Estimation, Messages, Readings, Rows
+from wsnsim.estimation.operations import Estimation, Readings, Rows
 from wsnsim.estimation.schedule import ScheduleBuffer
 from wsnsim.estimation.schedule_writer import ScheduleWriter
 from wsnsim.estimation.tally import head_place
@@ -36,7 +35,6 @@ class SentEstimates(NamedTuple):
     values: Complexes  # for each set of data, each estimator's in turn
     information: float
     register: int
-    exact: Complexes | None = None  # as in a ``Message``
 
 
 class BufferedEstimation:
@@ -59,7 +57,6 @@ class BufferedEstimation:
             self._estimation = SetEstimates(setup, replace(rows, runs=setup.sets_of(run)), self.curves)
         if buffer:
             self._estimation = ScheduleWriter(setup, rows, self._estimation, buffer)
-        self._messaging = Messaging(setup, self._estimation) if setup.message_formats else None
         self._enough = min(_ENOUGH, _MOST_NUMBERS // (setup.data_sets * (setup.length + 1)))
         self._enough_packets = 1 if _may_be_watched(setup) else self._enough
         self._clear()
@@ -80,7 +77,9 @@ class BufferedEstimation:
 
     def complete(self, row: int, donor: int) -> None:
         """Keep a row's estimates, and copy the rest of its states from another row."""
-        rows, kept = np.array([row]), self.present([row])
+        self.flush()
+        rows = np.array([row])
+        kept = self._estimation.send(rows)
         self._estimation.start(rows, np.array([donor]))
         self._estimation.adopt(rows, kept, np.zeros(1, np.int64), _ARRIVED)
 
@@ -95,19 +94,9 @@ class BufferedEstimation:
             if len(waiting) >= self._enough_packets:
                 self.flush()
 
-    def messaging(self) -> Messaging:
-        """For agents, with all their updates made."""
-        self.flush()
-        assert self._messaging
-        return self._messaging
-
-    def present(self, rows: Sequence[int]) -> Messages:
-        """The rows' present estimates."""
-        self.flush()
-        return self._estimation.send(np.array(rows, np.int64))
-
     def send(self, rows: Sequence[int]) -> list[SentEstimates]:
-        values, information, registers, *_ = self.present(rows)
+        self.flush()
+        values, information, registers, *_ = self._estimation.send(np.array(rows, np.int64))
         by_row = np.concatenate(values, axis=2).swapaxes(0, 1).reshape(len(rows), -1)
         return list(map(SentEstimates, by_row, information[0].tolist(), registers.tolist()))
 

@@ -43,7 +43,7 @@ class Downlink:
         self._levels = len(setup.sample_levels)
         self._registry = registry
         self._estimation = estimation
-        self._draws_of = functools.cache(lambda node: numbered_noise(context, node, "broadcast-noise", setup.length, 1))
+        self._draws_of = functools.cache(lambda node: numbered_noise(context, node, "broadcast-noise", repeats=1))
         self._newest_ns = [-1] * len(context.nodes)  # when each node's estimate was sent
         self._frames: dict[TreeNode, BroadcastGroup] = {}
         self._members: set[TreeNode] = set()  # as opposed to nodes that only forward

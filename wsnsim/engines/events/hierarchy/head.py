@@ -1,7 +1,6 @@
 """A head: a fusion center, and what it does with estimates: send them, combine them, and go on from them."""
 
-import itertools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 
 from wsnsim.engines.events.base.context import RunContext
@@ -9,7 +8,6 @@ from wsnsim.engines.events.base.node import Node
 from wsnsim.engines.events.base.packet import Message, Packet, Route
 from wsnsim.engines.events.estimation.arrivals import HeldReports
 from wsnsim.engines.events.estimation.buffered import BufferedEstimation, SentEstimates
-from wsnsim.engines.events.hierarchy.mailbox import Mailbox
 from wsnsim.engines.events.hierarchy.messages import MessageFactory
 from wsnsim.engines.events.medium.outbox import BroadcastGroup
 from wsnsim.engines.events.nodes.policies import POLICIES, UPDATE_DUE
@@ -20,16 +18,16 @@ from wsnsim.radio import fates
 
 
 class Head:
-    """The sink is a head too."""
+    """The sink is a head too. Its peers are the heads below it, or its neighbours."""
 
     def __init__(
         self, context: RunContext, estimation: BufferedEstimation, messages: MessageFactory, node: Node, row: int
     ) -> None:
         self.node = node
         self.row = row
-        self.mailbox = Mailbox(node, context.hooks)  # its peers are the heads below it, or its neighbours
-        self.from_parent = Mailbox(node, context.hooks)  # only an agent's: plain feedback is adopted as it arrives
-        self._has_agents = bool(context.setup.message_formats)
+        self.unread: list[Message] = []
+        self.latest: dict[int, Message] = {}  # by the sender's row
+        self._newest: dict[int, int] = {}  # the number of each row's newest report, even if that row has left
         self._env = context.env
         self._hooks = context.hooks
         self._estimation = estimation
@@ -37,7 +35,6 @@ class Head:
         self._feedback_ns = -1  # when the newest feedback that it took was sent
         scenario, (tier, _) = context.setup.scenario, head_place(context.setup, row)
         self._relays = tier != SINK_TIER and scenario.tiers[tier].mode == "relay"
-        self._gets_feedback = tier != SINK_TIER and scenario.tiers[tier].feedback
         self._policy = POLICIES[scenario.fusion.policy](context)
         update = partial(estimation.update, row)
         relay = (lambda packet: self.uplink(packet)) if self._relays else None  # each plan sets a new uplink
@@ -52,11 +49,10 @@ class Head:
         self.downlinks: list[Route] = []
         self.neighbor_links: list[Route] = []
         self.neighbor_group: BroadcastGroup | None = None  # in place of those, if one frame reaches all neighbours
-        self.mailbox.peers = {}
-        self.from_parent.peers = {}
+        self.peers: dict[int, int] = {}  # their rows, and in diffusion their degrees
         self.reports = True  # False while its estimate can only grow stale
 
-    def send(self, routes: Iterable[Route], estimates: SentEstimates) -> None:
+    def send(self, routes: Sequence[Route], estimates: SentEstimates) -> None:
         for route in routes if self.node.up else ():
             message = self._labelled(self._messages.new_message(self.node, estimates.values), estimates)
             self._hooks.estimate_sent(message)
@@ -66,19 +62,13 @@ class Head:
         message.row = self.row
         message.register = estimates.register
         message.information = estimates.information
-        message.exact = estimates.exact
-        message.degree = len(self.mailbox.peers)
+        message.degree = len(self.peers)
         message.fresh = True
         return message
 
-    def tell_parent(self, estimates: SentEstimates) -> None:
-        # With no data and no feedback, a head's estimate is a zero that would pull the average down for ever.
-        if self._gets_feedback or (self.reports and estimates.information):
-            self.send([self.uplink], estimates)
-
-    def tell_neighbors(self, estimates: SentEstimates, chosen: Iterable[bool] = itertools.repeat(True)) -> None:
+    def tell_neighbors(self, estimates: SentEstimates) -> None:
         if not self.neighbor_group:
-            self.send(itertools.compress(self.neighbor_links, chosen), estimates)
+            self.send(self.neighbor_links, estimates)
             return
         copies: list[Packet] = []
         self.send([copies.append] * len(self.neighbor_group.hops), estimates)
@@ -104,14 +94,11 @@ class Head:
     def receive_report(self, message: Packet) -> None:
         assert isinstance(message, Message)
         if self._accepts(message):
-            self.mailbox.unread.append(message)
+            self.unread.append(message)
 
     def receive_feedback(self, message: Packet) -> None:
         assert isinstance(message, Message)
         if not self._accepts(message):
-            return
-        if self._has_agents:
-            self.from_parent.unread.append(message)
             return
         if message.sampled_ns < self._feedback_ns:
             self._hooks.ended(message, fates.STALE)
@@ -120,29 +107,45 @@ class Head:
         self._feedback_ns = message.sampled_ns
         self._messages.adopt_soon(self.row, message, self.feed_back if self.downlinks else None)
 
-    def own_report(self, estimates: SentEstimates) -> Message:
-        """What a diffusing head combines with its neighbours' reports."""
-        unsent = Message(self.node.number, -1, self._env.now, estimates.values, estimates.values, 1)
-        return self._labelled(unsent, estimates)
-
-    def reports_to_combine(self, own: SentEstimates | None, tier: int) -> HeldReports | None:
+    def reports_to_combine(self, own: SentEstimates | None) -> HeldReports | None:
         """A parent uses each child's latest. Diffusion uses its ``own`` estimates, and what came since last time."""
-        mailbox = self.mailbox
-        fresh = mailbox.read(tier + 1)
+        fresh = self._read_reports()
         if not (fresh and self.node.up):
             return None
-        reports = list((fresh if own else mailbox.latest).values())
-        return HeldReports(self.row, [self.own_report(own), *reports] if own else reports, mailbox.peers)
+        reports = list((fresh if own else self.latest).values())
+        if own:
+            unsent = Message(self.node.number, -1, self._env.now, own.values, own.values, 1)
+            reports.insert(0, self._labelled(unsent, own))
+        return HeldReports(self.row, reports, self.peers)
+
+    def _read_reports(self) -> dict[int, Message]:
+        """Keep the newest report from each peer, and return those that are new."""
+        fresh: dict[int, Message] = {}
+        for message in self.unread:
+            newest = self._newest[message.row] = max(message.number, self._newest.get(message.row, 0))
+            if message.row not in self.peers:
+                self._hooks.ended(message, fates.NO_ROUTE)
+            elif message.number < newest:
+                self._hooks.ended(message, fates.STALE)
+            else:
+                if message.row in fresh:
+                    self._hooks.ended(fresh[message.row], fates.STALE)
+                fresh[message.row] = message
+        self.unread = []
+        self._hooks.fusing(self.node, len(fresh))
+        for message in fresh.values():
+            self._hooks.ended(message, fates.USED if self.node.up else fates.NODE_DOWN)
+        self.latest |= fresh
+        return fresh
 
     def retire(self) -> None:
         """Use the samples that are waiting, and take no more."""
         self._center.inbox.put(UPDATE_DUE)
         self._center.active = False
         self._policy.stop()
-        for mailbox in self.mailbox, self.from_parent:
-            for message in mailbox.unread:
-                self._center.turn_away(message)
-            mailbox.unread = []
+        for message in self.unread:
+            self._center.turn_away(message)
+        self.unread = []
 
     def unfinished(self) -> list[Packet]:
-        return [*([] if self._relays else self._center.window), *self.mailbox.unread, *self.from_parent.unread]
+        return [*([] if self._relays else self._center.window), *self.unread]

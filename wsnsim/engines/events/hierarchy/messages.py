@@ -14,14 +14,12 @@ from wsnsim.engines.events.base.scheduling import ProcessGenerator
 from wsnsim.engines.events.estimation.buffered import BufferedEstimation
 
 
-def numbered_noise(
-    context: RunContext, node: Node, purpose: str, width: int, repeats: int
-) -> Iterator[tuple[int, Complexes]]:
+def numbered_noise(context: RunContext, node: Node, purpose: str, repeats: int) -> Iterator[tuple[int, Complexes]]:
     """The number and the noise draw of each of a node's messages."""
 
     def block(first: int, count: int) -> Iterator[Complexes]:
         numbers = np.arange(first, first + count)
-        return iter(context.noise_draws(purpose, node.stream.node, numbers, width, repeats))
+        return iter(context.noise_draws(purpose, node.stream.node, numbers, context.setup.length, repeats))
 
     return enumerate(one_by_one(block, max(1, min(64, 512 // context.setup.data_sets))))
 
@@ -33,8 +31,8 @@ class MessageFactory:
         self._env = context.env
         self._estimation = estimation
         self._feedback: list[tuple[int, Message, Callable[[], None] | None]] = []
-        shape = context.setup.message_length, len(context.setup.scenario.estimators)  # all meet the same noise
-        self._draws_of = functools.cache(lambda node: numbered_noise(context, node, "message-noise", *shape))
+        repeats = len(context.setup.scenario.estimators)  # every estimator's estimate meets the same noise
+        self._draws_of = functools.cache(lambda node: numbered_noise(context, node, "message-noise", repeats))
 
     def new_message(self, node: Node, values: Complexes) -> Message:
         number, noise_draw = next(self._draws_of(node))

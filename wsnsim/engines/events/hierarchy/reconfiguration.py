@@ -65,8 +65,7 @@ class Reconfiguration:
         if self._downlink:
             self._downlink.connect(plan, self.routes)
         for head in self._registry.everybody():
-            mailbox = head.mailbox
-            mailbox.latest = {row: report for row, report in mailbox.latest.items() if row in mailbox.peers}
+            head.latest = {row: report for row, report in head.latest.items() if row in head.peers}
         self._context.hooks.planned(plan, self.routes.finish() | set(itertools.chain(*plan.heads)))
 
     def _connect_sensors(self, plan: Plan) -> None:
@@ -90,8 +89,7 @@ class Reconfiguration:
             head.uplink = self.routes.route(level, path, path[-1], parent.receive_report)
             head.reports = settings.feedback or node not in plan.unfed[tier]
             if head.reports:
-                parent.mailbox.peers[head.row] = 0
-                head.from_parent.peers[parent.row] = 0
+                parent.peers[head.row] = 0
             if settings.feedback:
                 parent.downlinks.append(self.routes.route(level, path[::-1], path[-1], head.receive_feedback))
 
@@ -100,7 +98,7 @@ class Reconfiguration:
         for node, others in plan.neighbors.items():
             agents = self._registry.heads[-1]
             head = agents[node]
-            head.mailbox.peers = {agents[other].row: len(plan.neighbors[other]) for other in others}
+            head.peers = {agents[other].row: len(plan.neighbors[other]) for other in others}
             inboxes = {other: agents[other].receive_report for other in others}
             if self._tiers[-1].broadcast and others:
                 head.neighbor_group = self.routes.group(level, None, node, inboxes)

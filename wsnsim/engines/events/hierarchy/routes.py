@@ -120,7 +120,7 @@ class RouteBuilder:
             return self._ideal_radios[level, node]
         frequencies = {"per-cluster": (level, cluster), "per-tier": level, "single": None}
         frequency = frequencies[self._setup.scenario.network.channels]
-        if frequency is None and level == 1 and self._setup.shares_samples and not links.level.message:
+        if frequency is None and level == 1 and self._setup.shares_samples:
             level = 0  # an agent's estimates leave by the same radio as its samples
         key = frequency, level, node
         self._senders[frequency].add((level, node))

@@ -38,7 +38,7 @@ class Quantizing:
     def _renew_noise(self, packet: Packet) -> None:
         """One draw cannot stand for the noise both before and after a step that is not linear."""
         setup = self._context.setup
-        width = {"sample": setup.length + 1, "estimate": setup.message_length, "broadcast": setup.length}[packet.kind]
+        width = setup.length + (packet.kind == "sample")
         repeats = len(packet.values) // (setup.data_sets * width)  # alike for each estimator
         purpose = f"{packet.kind}-noise/{len(packet.fades)}"
         packet.noise_draw = self._context.noise_draws(purpose, packet.node, [packet.number], width, repeats)[0]

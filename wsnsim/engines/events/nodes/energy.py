@@ -71,7 +71,7 @@ class Batteries:
         self._spent_j = np.zeros(setup.scenario.steps)
         self._listen_w = energy.listen_w
         self._drains = bool(energy.listen_w or energy.sleep_w)
-        self._aggregate_j = [energy.aggregate_j(setup.fused_bits(level)) for level in range(len(setup.levels))]
+        self._aggregate_j = energy.aggregate_j(8 * setup.levels[0].payload_bytes(setup.length))
         self._cost_of = functools.lru_cache(maxsize=2**18)(self._cost)
 
     def _cost(self, header: Header) -> tuple[float, float, int]:
@@ -99,9 +99,9 @@ class Batteries:
         if self._listen_w and (battery := self._batteries.get(node.number)):
             battery.spend(LISTEN, self._listen_w * duration_ns / NS_PER_S, duration_ns)
 
-    def on_fusing(self, node: Node, packets: int, level: int) -> None:
+    def on_fusing(self, node: Node, packets: int) -> None:
         if battery := self._batteries.get(node.number):
-            battery.spend(AGGREGATE, self._aggregate_j[level] * packets)
+            battery.spend(AGGREGATE, self._aggregate_j * packets)
 
     def on_switching(self, node: Node) -> None:
         """The steady drain until now is that of its former state."""

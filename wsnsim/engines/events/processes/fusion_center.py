@@ -64,7 +64,7 @@ class FusionCenter:
 
     def _update(self) -> None:
         fresh, stale = self._policy.by_age(self.window)
-        self._hooks.fusing(self.node, len(fresh), 0)
+        self._hooks.fusing(self.node, len(fresh))
         up = self.node.up
         if up and fresh:
             self._update_estimators(fresh, equalized=True)

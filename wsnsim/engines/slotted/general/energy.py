@@ -29,15 +29,15 @@ class EnergyCounter:
         self._routing = routing
         self._copies = copies
         self._nodes = len(setup.deployment.ids)
-        self._energy = energy
+        self._aggregate_j = energy.aggregate_j(8 * setup.levels[0].payload_bytes(setup.length))
         self._price_frames(energy)
         self._charges: dict[PacketPaths, _Charges] = {}
-        self._price(routing.samples, routing.deliveries.visit, routing.deliveries.center, 0)
-        for tier, round_ in routing.rounds.items():
-            for transfer in round_.reports, *round_.feedback:
-                fused = transfer is round_.reports or bool(setup.message_formats)  # plain feedback is only adopted
-                used = transfer.real & transfer.paths.routed & fused
-                self._price(transfer.paths, transfer.paths.end[used], transfer.receiver[used], tier + 1)
+        self._price(routing.samples, routing.deliveries.visit, routing.deliveries.center)
+        for reports, _, _, feedback in routing.rounds.values():
+            used = reports.real & reports.paths.routed
+            self._price(reports.paths, reports.paths.end[used], reports.receiver[used])
+            for transfer in feedback:
+                self._price(transfer.paths, *np.empty((2, 0), np.int64))
         self._step_j = np.zeros(setup.scenario.steps + 1)  # the last is for the rest of the last period
 
         listens = np.zeros((routing.plans, self._nodes), bool)
@@ -65,13 +65,13 @@ class EnergyCounter:
         self._transmit_j *= self._routing.own_frame
         self._airtime_ns *= self._routing.own_frame
 
-    def _price(self, paths: PacketPaths, fused: Integers, centers: Integers, level: int) -> None:
+    def _price(self, paths: PacketPaths, fused: Integers, centers: Integers) -> None:
         """Note the charges of the paths. The ``centers`` pay to use the packets that reach the visits ``fused``."""
         used = self._routing.table[paths.channel]
         visit = np.concatenate([paths.before, paths.before, fused])
         node = np.concatenate([used["sender"], used["receiver"], self._routing.center_node[centers]])
         use = np.repeat([TRANSMIT, RECEIVE, AGGREGATE], [len(used), len(used), len(centers)])
-        fusing_j = np.full(len(centers), self._energy.aggregate_j(self._setup.fused_bits(level)))
+        fusing_j = np.full(len(centers), self._aggregate_j)
         joules = np.concatenate([self._transmit_j[paths.channel], self._receive_j[paths.channel], fusing_j])
         paid = node != self._setup.deployment.sink
         visit_j = np.bincount(visit[paid], joules[paid], paths.visits)

@@ -1,9 +1,5 @@
 """Heads send their estimates, combine them and pass the result back, in the event engine's order."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-
 import numpy as np
 
 from wsnsim.core.arrays import Flags, Integers
@@ -13,9 +9,8 @@ from wsnsim.core.units import NS_PER_S
 from wsnsim.engines.slotted.general.counters import PacketCounter
 from wsnsim.engines.slotted.general.medium import Medium, PathDistortion
 from wsnsim.engines.slotted.general.routing import Round, RoutingArrays, Transfer
-from wsnsim.estimation.operations import Estimation, Inboxes, Messages, Peers
+from wsnsim.estimation.operations import Estimation, Inbox, Messages, Peers
 from wsnsim.radio.equalizer import distort
-from wsnsim.scenario.keys.tier import is_due
 from wsnsim.scenario.setup import Setup
 
 
@@ -40,17 +35,17 @@ class Exchange:
             if self._tiers[tier].mode == "combine"
         }
         steps = np.arange(setup.scenario.steps)
-        dues = [steps + -(steps + 1) % tier.every for tier in self._tiers if tier.mode != "relay" and routing.rounds]
+        dues = [steps + -(steps + 1) % self._tiers[tier].every for tier in routing.rounds]
         # For each step: the first from it on in which estimates are sent, or else the run's end.
         self.next_due: list[int] = np.min([np.full(len(steps), len(steps)), *dues], axis=0).tolist()
-        self._all_hear = cache(lambda peers: _hearing(peers, peers.all_present))
+        self._all_hear = {tier: _hearing(each.peers, each.peers.all_present) for tier, each in routing.rounds.items()}
 
     def run(self, step: int) -> None:
         """The tiers that are due report and combine. Feedback goes further down only after the next tier reports."""
         onward: list[Transfer] = []
         adopters = np.empty((0, 0), bool)
         for tier, round_ in self._routing.rounds.items():
-            inbox = self._report(round_, step) if is_due(self._tiers[tier], step) else None
+            inbox = self.report(round_, step) if (step + 1) % self._tiers[tier].every == 0 else None
             self._feed_back(onward, adopters, step)
             onward = []
             if inbox:
@@ -60,32 +55,19 @@ class Exchange:
                 onward = round_.feedback[1:]
         self._feed_back(onward, adopters, step)
 
-    @contextmanager
-    def beside_update(self, step: int) -> Iterator[None]:
-        """Consensus: the estimates are sent before the update, and combined after it."""
-        (round_,) = self._routing.rounds.values()
-        inbox = self._report(round_, step)
-        yield
-        self._estimation.combine(inbox)
-
-    def _report(self, round_: Round, step: int) -> Inboxes:
+    def report(self, round_: Round, step: int) -> Inbox:
         """Send a tier's reports. Diffusion uses what has just come, and a parent each child's latest."""
         peers, transfer = round_.peers, round_.reports
         settings, estimates = self._tiers[peers.tier], self._estimation.send(slice(None))
         # With no data and no feedback, a head's estimate is a zero that would pull the average down for ever.
         always = settings.mode == "diffusion" or settings.feedback
         sent = None if always else estimates.information[:, transfer.sender] != 0
-        inbox = self._inboxes(round_, estimates, sent, step)
-        return inbox if settings.mode == "diffusion" else self._latest[peers.tier].merged(inbox, step)
-
-    def _inboxes(self, round_: Round, estimates: Messages, sent: Flags | None, step: int) -> Inboxes:
-        """Carry a round's messages. Those who hear another center are active."""
-        peers = round_.peers
-        arrived, received = self._carry(round_.reports, estimates, sent, step)
+        arrived, received = self._carry(transfer, estimates, sent, step)
         present = peers.all_present if arrived is None else np.take(arrived, round_.message, axis=1)
-        active = self._all_hear(peers) if arrived is None else _hearing(peers, present)
+        active = self._all_hear[peers.tier] if arrived is None else _hearing(peers, present)
         message = round_.message if received else peers.sender
-        return Inboxes(peers, step * self._setup.period_ns / NS_PER_S, active, received or estimates, message, present)
+        inbox = Inbox(peers, step * self._setup.period_ns / NS_PER_S, active, received or estimates, message, present)
+        return inbox if settings.mode == "diffusion" else self._latest[peers.tier].merged(inbox, step)
 
     def _of_all(self, centers: Integers, flags: Flags) -> Flags:
         """Widen flags over (copies, these centers) to flags over (copies, all centers)."""
@@ -132,16 +114,16 @@ class Exchange:
         copy, message = np.nonzero(arrived)
         by = distortion.at(copy * transfer.paths.visits + transfer.paths.end[message])
         scenario, routing, centers = self._setup.scenario, self._routing, transfer.sender[message]
-        noise = np.zeros((self._setup.message_length, len(message)), np.complex128)
+        noise = np.zeros((self._setup.length, len(message)), np.complex128)
         if numbers is not None and transfer.paths.noisy:
             runs = self._first_run + copy + routing.center_plan[centers]
             cells = Cells.of(runs, routing.center_address[centers], numbers[copy, message])
             noise = scenario.signal.as_values(normals(scenario.seed, "message-noise", cells, len(noise)))
         shape = self._copies, len(transfer.sender)
-        values = np.zeros((len(sent.values), *shape, sent.values[0].shape[2]), np.complex128)
+        values = np.zeros((len(sent.values), *shape, len(noise)), np.complex128)
         for received, estimates in zip(values, sent.values, strict=True):
             columns = estimates[copy, centers].T.copy()
-            distort(columns[: len(noise)], by.gain, by.noise_scale, noise)
+            distort(columns, by.gain, by.noise_scale, noise)
             received[copy, message] = columns.T
         gain, true_variance, variance = np.zeros(shape, np.complex128), np.zeros(shape), np.zeros(shape)
         place = copy * shape[1] + message
@@ -162,7 +144,7 @@ class _LatestReports:
         self._first_step, self._last_step = np.full((2, copies, entries), -1)
         self._entries = np.arange(entries)
 
-    def merged(self, new: Inboxes, step: int) -> Inboxes:
+    def merged(self, new: Inbox, step: int) -> Inbox:
         fresh, came = new.present, new.messages.picked(new.message)
         for kept, values in zip(self._values, came.values, strict=True):
             np.copyto(kept, values, where=fresh[..., None])
@@ -174,7 +156,7 @@ class _LatestReports:
             list(self._values), self._information, came.register, came.gain, came.noise, self._noise_variance
         )
         age_s, present = (step - self._last_step) * self._period_s, self._last_step >= 0
-        return Inboxes(new.peers, new.time_s, new.active, held, self._entries, present, fresh, age_s, self._first_step)
+        return Inbox(new.peers, new.time_s, new.active, held, self._entries, present, fresh, age_s, self._first_step)
 
 
 def _hearing(peers: Peers, arrived: Flags) -> Flags:

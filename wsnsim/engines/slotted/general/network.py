@@ -6,7 +6,6 @@ Runs that share a plan are *copies* of one network. Runs with plans of their own
 from collections.abc import Mapping
 from functools import lru_cache
 
-from wsnsim.engines.slotted.general.agent_exchange import AgentExchange
 from wsnsim.engines.slotted.general.counters import PacketCounter
 from wsnsim.engines.slotted.general.exchange import Exchange
 from wsnsim.engines.slotted.general.medium import Medium
@@ -72,8 +71,7 @@ class _BatchInProgress:
         self._samples = SampleWindows(routing, runs, source)
         self._medium = Medium(routing, runs)
         self.counter = PacketCounter(routing, runs)
-        exchange = AgentExchange if routing.setup.message_formats else Exchange
-        self._exchange = exchange(routing, runs, estimation, self._medium, self.counter)
+        self._exchange = Exchange(routing, runs, estimation, self._medium, self.counter)
 
     def advance(self, steps: range) -> None:
         """Samples do not depend on estimates, so all travel first. Updates then go on until the next exchange."""
@@ -104,8 +102,10 @@ class _BatchInProgress:
             self._exchange.run(step)
             self._estimation.update(arrivals, span)
         elif self._order == "consensus":
-            with self._exchange.beside_update(step):
-                self._estimation.update(arrivals, span)
+            (round_,) = self._routing.rounds.values()
+            inbox = self._exchange.report(round_, step)
+            self._estimation.update(arrivals, span)
+            self._estimation.combine(inbox)
         else:
             self._estimation.update(arrivals, span)
             self._exchange.run(step)

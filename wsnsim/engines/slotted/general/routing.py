@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wsnsim.core.arrays import Flags, Integers, Reals
 from wsnsim.engines.slotted.general.channels import Channels, ChannelTable, PacketPaths
-from wsnsim.estimation.messaging import Recipients
 from wsnsim.estimation.operations import SINK_TIER, Peers, Readings
 from wsnsim.scenario.planning.planner import Plan, TopologyPlanner
 from wsnsim.scenario.setup import Setup
@@ -34,13 +32,6 @@ class Transfer:
         self.paths = PacketPaths([each.channels for each in messages], [each.routed for each in messages], table)
         self.real = (self.sender != self.receiver) | ~self.paths.routed
 
-    @cached_property
-    def recipients(self) -> Recipients:
-        """The senders that have a route, or an estimate of their own to combine."""
-        centers, goes = np.unique(self.sender[self.paths.routed]), self.real & self.paths.routed
-        bounds = np.append(np.searchsorted(self.sender[goes], centers), goes.sum())
-        return Recipients(centers, bounds, self.receiver[goes])
-
 
 class Round(NamedTuple):
     """What the heads of one tier do when they are due."""
@@ -49,7 +40,6 @@ class Round(NamedTuple):
     peers: Peers
     message: Integers  # for each entry of the peers, which of the reports it is
     feedback: list[Transfer]  # to these heads, and then on down from tier to tier
-    way_down: Any = None  # for agents, the first of those as a round of its own
 
 
 class Origins(NamedTuple):
@@ -202,8 +192,7 @@ class RoutingArrays:
             reports = Transfer(messages, self.table)
             np.add.at(degree, reports.receiver[reports.real & reports.paths.routed], 1)
             feedback = [Transfer(back, self.table) for key, back in self._feedback.items() if key[0] == tier]
-            way_down = Round(feedback[0], *_peers(tier, feedback[0], degree), []) if feedback else None
-            rounds[tier] = Round(reports, *_peers(tier, reports, degree), feedback, way_down)
+            rounds[tier] = Round(reports, *_peers(tier, reports, degree), feedback)
         return rounds
 
 
