@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from packaging.requirements import Requirement
 
 import wsnsim
@@ -60,7 +61,13 @@ def test_the_paper_lies_on_theory_and_loads_back(tmp_path):
 
 def test_every_figure_of_a_run_and_its_report(tmp_path):
     command("run", "clustered", *SMALL, "--set", "timing.delay_s=0.1", "--trace", "--out", tmp_path, *FORMATS)
-    assert drawn(tmp_path) == OF_A_RUN.keys() - {"prediction-error", "series"} | {"timeline"}
+    on_request = {"msd-bits": "sent_bits", "msd-energy": "spent_j"}
+    assert drawn(tmp_path) == OF_A_RUN.keys() - {"prediction-error", "series", *on_request} | {"timeline"}
+    result = wsnsim.load_result(tmp_path)
+    for name, variable in on_request.items():
+        ax = result.plot(name, ax=Figure().add_subplot())
+        ax.figure.savefig(tmp_path / f"{name}.png")
+        assert max(ax.lines[0].get_xdata()) == result.dataset[variable][-1]
     command("report", tmp_path)
     assert (tmp_path / "report.html").read_text("utf-8").count('<figure id="msd"') == 1
 
